@@ -1,0 +1,180 @@
+"""Builds every object, hands each its collaborators, and starts and stops the whole."""
+
+import os
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+
+from aiohttp import web
+from structlog.typing import FilteringBoundLogger
+
+from gateway import __version__
+from gateway.clock import Clock
+from gateway.cms.calls import CmsCalls
+from gateway.cms.credentials import Carrier
+from gateway.cms.profile import Profile
+from gateway.cms.routes import Router
+from gateway.config.document import SettingsError
+from gateway.config.secret import find_secret
+from gateway.config.settings import Settings
+from gateway.config.values import Endpoint
+from gateway.events.bus import Events
+from gateway.events.log import event_logger
+from gateway.events.metrics import Metrics
+from gateway.guards.accounts import Accounts
+from gateway.guards.admission import Admission
+from gateway.guards.attempts import Attempts
+from gateway.guards.banlist import BanList
+from gateway.guards.devices import Devices
+from gateway.guards.failban import Failban
+from gateway.guards.lockout import Lockout
+from gateway.guards.logouts import Logouts, Vault
+from gateway.guards.passwords import Passwords
+from gateway.guards.registry import Registry
+from gateway.guards.sessions import Sessions
+from gateway.guards.single_session import SingleSession
+from gateway.pipeline.flow import Pipeline
+from gateway.pipeline.forward import Forwarder
+from gateway.pipeline.gate import Gate
+from gateway.pipeline.passage import Passage
+from gateway.pipeline.refusals import Refusals
+from gateway.pipeline.sign_in import SignIn
+from gateway.proxy.address import Addresses
+from gateway.proxy.upstream import HEADER_LIMIT, Upstream
+from gateway.store.database import Database
+from gateway.store.engines import Sqlite
+from gateway.store.feed import ChangeFeed
+from gateway.store.keys import Key, Purpose, load_keys
+from gateway.watcher import Watcher
+from gateway.web.assets import Assets
+from gateway.web.monitoring import Monitoring
+from gateway.web.pages import Pages, load_translations
+from gateway.web.routes import OwnRoutes
+from gateway.web.session_api import SessionApi
+
+Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
+
+
+class Gateway:
+    """The object graph. It is wired here and nowhere else."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        profile: Profile,
+        database: Database,
+        keys: dict[Purpose, Key],
+        upstream: Upstream,
+        clock: Clock,
+        log: FilteringBoundLogger,
+    ) -> None:
+        self.database = database
+        self.feed = feed = ChangeFeed(database)
+        metrics = Metrics()
+        self.events = events = Events(event_logger(log), metrics.count)
+        carrier = Carrier(profile.credentials)
+        cms = CmsCalls(profile, carrier, upstream, clock)
+
+        accounts = Accounts(profile.names, keys[Purpose.NAMES])
+        devices = Devices(keys[Purpose.DEVICES])
+        lockout = Lockout(settings.lockout, events)
+        self.failban = failban = Failban(settings, BanList(database, feed), events, clock)
+        attempts = Attempts(database, accounts, devices, lockout, failban, events)
+        vault = Vault(keys[Purpose.SEALING])
+        logouts = Logouts(database, cms, vault, log)
+        registry = Registry(database, feed, keys[Purpose.CREDENTIALS])
+        self.sessions = sessions = Sessions(settings.sessions, database, registry, logouts, vault, events, clock)
+        passwords = Passwords(devices, sessions, events)
+        single_session = SingleSession(settings.sessions, accounts, sessions)
+        admission = Admission(accounts, attempts, devices, lockout, passwords, single_session, sessions, events)
+        self.watcher = Watcher(database, feed, sessions, lockout, failban, devices, logouts, log)
+
+        forwarder = Forwarder(upstream)
+        gate = Gate(carrier, sessions, failban, devices, database, feed)
+        sign_in = SignIn(
+            profile.encoding,
+            carrier,
+            cms,
+            forwarder,
+            gate,
+            failban,
+            devices,
+            attempts,
+            admission,
+            logouts,
+            database,
+            clock,
+        )
+        passage = Passage(
+            profile.encoding, carrier, cms, forwarder, accounts, sessions, passwords, devices, logouts, database, clock
+        )
+
+        translations = load_translations()
+        reload_header = settings.sessions.reload_header
+        self.monitoring = Monitoring(metrics, database, feed, sessions.expiry, self.watcher)
+        own_routes = OwnRoutes(
+            failban,
+            Assets(profile.browser, reload_header, translations),
+            SessionApi(settings.sessions, gate, carrier, sessions, keys[Purpose.CSRF], clock),
+            self.monitoring,
+        )
+        self.pipeline = Pipeline(
+            Addresses(settings, log),
+            Router(profile, settings.upstream),
+            failban,
+            gate,
+            sign_in,
+            passage,
+            forwarder,
+            own_routes.answer,
+            Refusals(profile, reload_header, carrier, Pages(translations), events),
+            metrics,
+        )
+
+
+@dataclass(frozen=True)
+class Running:
+    gateway: Gateway
+    listen: Endpoint
+    metrics: Endpoint | None
+
+
+@asynccontextmanager
+async def run_gateway(
+    settings: Settings, profile: Profile, clock: Clock, log: FilteringBoundLogger, *, watch: bool = True
+) -> AsyncIterator[Running]:
+    """Serves for as long as the block lasts. Raises SettingsError or StoreError if it cannot start."""
+    async with AsyncExitStack() as stack:
+        secret = find_secret(settings)
+        database = Database(Sqlite(settings.database), clock, log)
+        stack.push_async_callback(database.close)
+        await database.open()
+        keys = await load_keys(database, secret)
+        upstream = Upstream(settings.upstream.url, log)
+        stack.push_async_callback(upstream.close)
+
+        gateway = Gateway(settings, profile, database, keys, upstream, clock, log)
+        stack.push_async_callback(gateway.feed.close)
+        await gateway.feed.catch_up()
+        metrics = None
+        if settings.metrics.listen:
+            metrics = await _listen(stack, "metrics.listen", settings.metrics.listen, gateway.monitoring.scrape)
+        listen = await _listen(stack, "listen", settings.listen, gateway.pipeline.handle)
+        if watch:
+            gateway.watcher.start()
+            stack.push_async_callback(gateway.watcher.stop)
+        log.info("started", version=__version__, listen=listen, metrics=metrics, upstream=settings.upstream.url)
+        yield Running(gateway, listen, metrics)
+
+
+async def _listen(stack: AsyncExitStack, key: str, endpoint: Endpoint, handler: Handler) -> Endpoint:
+    server = web.Server(handler, access_log=None, auto_decompress=False, max_field_size=HEADER_LIMIT)
+    runner = web.ServerRunner(server, shutdown_timeout=5)
+    await runner.setup()
+    stack.push_async_callback(runner.cleanup)
+    try:
+        await web.TCPSite(runner, endpoint.host, endpoint.port, backlog=1024).start()
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        raise SettingsError(f"{key}: cannot listen on {endpoint}: {cause}; free it, or set another") from None
+    return Endpoint(endpoint.host, runner.addresses[0][1])

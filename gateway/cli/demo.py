@@ -1,0 +1,39 @@
+"""`admin-gateway demo`."""
+
+import signal
+import sys
+import tempfile
+from pathlib import Path
+
+import click
+
+from gateway.app import Running
+from gateway.cli.running import plain_errors, serve_until_stopped
+from gateway.cms.loader import load_settings
+from gateway.config.document import Document
+from gateway.demo import site, tour
+
+
+@click.command()
+@click.option("--listen", metavar="HOST:PORT", default="127.0.0.1:8080", show_default=True, help="Where to listen.")
+def demo(listen: str) -> None:
+    """Try the gateway on a throwaway CMS with two accounts."""
+    # Leave through the `with` blocks below, which stop the CMS and remove its files.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: sys.exit(1))
+
+    def welcome(running: Running) -> None:
+        click.echo(tour.welcome(running.listen, running.metrics))
+
+    with plain_errors(), tempfile.TemporaryDirectory(prefix="admin-gateway-demo-") as name:
+        folder, port = Path(name), site.free_port()
+        document = Document("demo", folder, tour.settings(port))
+        document.override(("listen",), listen, "--listen")
+        settings, profile = load_settings(document)
+        click.echo(tour.PREPARING)
+        try:
+            site.create(folder / "site")
+            with site.serving(folder / "site", port):
+                serve_until_stopped(settings, profile, welcome)
+        except site.SiteError as error:
+            raise click.ClickException(str(error)) from None

@@ -1,0 +1,61 @@
+"""Runs a gateway as the process's one job: until a signal, with every failure to start told plainly."""
+
+import asyncio
+import logging
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import click
+
+from gateway.app import Running, run_gateway
+from gateway.clock import Clock
+from gateway.cms.profile import Profile
+from gateway.config.document import SettingsError
+from gateway.config.settings import Settings
+from gateway.events.log import LibraryHandler, make_log
+from gateway.store.database import DatabaseUnavailable
+from gateway.store.schema import StoreError
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except SettingsError as error:
+        click.echo(error, err=True)
+        sys.exit(2)
+    except StoreError as error:
+        raise click.ClickException(str(error)) from None
+    except DatabaseUnavailable:
+        raise click.ClickException("the database stopped answering") from None
+
+
+def serve_until_stopped(
+    settings: Settings, profile: Profile, on_ready: Callable[[Running], None] | None = None
+) -> None:
+    log = make_log(sys.stderr)
+    logging.basicConfig(handlers=[LibraryHandler(log)], force=True)
+
+    async def serve() -> None:
+        stop = asyncio.Event()
+        async with run_gateway(settings, profile, Clock(), log) as running:
+            loop = asyncio.get_running_loop()
+            for number in (signal.SIGINT, signal.SIGTERM):
+                loop.add_signal_handler(number, stop.set)
+            if on_ready:
+                on_ready(running)
+            await stop.wait()
+            log.info("stopping")
+
+    with asyncio.Runner(loop_factory=_new_loop) as runner:
+        runner.run(serve())
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
+    try:
+        import uvloop
+    except ImportError:
+        return asyncio.new_event_loop()
+    return uvloop.new_event_loop()

@@ -1,0 +1,43 @@
+"""`admin-gateway serve`."""
+
+import os
+from pathlib import Path
+
+import click
+
+from gateway.cli.running import plain_errors, serve_until_stopped
+from gateway.cms.loader import built_in_profiles, load_settings
+from gateway.config.loader import gather
+
+_DEFAULT_FILE = Path("gateway.yaml")
+
+
+@click.command()
+@click.option(
+    "-c", "--config", type=Path, metavar="FILE", help=f"The settings.  [default: {_DEFAULT_FILE}, if it exists]"
+)
+@click.option("--upstream", metavar="URL", help="The CMS's address; stands for upstream.url.")
+@click.option(
+    "--profile", metavar="NAME", help=f"{', '.join(built_in_profiles())} or a file; stands for upstream.profile."
+)
+@click.option("--listen", metavar="HOST:PORT", help="Where to listen.  [default: 127.0.0.1:8080]")
+def serve(config: Path | None, upstream: str | None, profile: str | None, listen: str | None) -> None:
+    """Run the gateway."""
+    if config is None and _DEFAULT_FILE.exists():
+        config = _DEFAULT_FILE
+    if config is None and not (upstream and profile):
+        raise click.UsageError(
+            f"There is no {_DEFAULT_FILE} here. Give --config FILE, or --upstream URL --profile NAME."
+        )
+    with plain_errors():
+        document = gather(config, os.environ)
+        if upstream:
+            document.override(("upstream", "url"), upstream, "--upstream")
+        if profile:
+            is_file = profile not in built_in_profiles() and Path(profile).is_file()
+            document.override(
+                ("upstream", "profile"), str(Path(profile).absolute()) if is_file else profile, "--profile"
+            )
+        if listen:
+            document.override(("listen",), listen, "--listen")
+        serve_until_stopped(*load_settings(document))

@@ -1,0 +1,1 @@
+"""Profiles, and what they say about a request or a reply. No policy."""

@@ -1,0 +1,110 @@
+"""Reads the fields of a body, refusing whatever two parsers might read differently, and writes them back."""
+
+import json
+import re
+from collections.abc import Iterable
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
+
+from multipart import MultipartError, MultipartSegment, PushMultipartParser, parse_options_header
+
+from gateway.cms.profile import Encoding
+from gateway.proxy.headers import Headers
+from gateway.refusal import Reason, Refusal
+
+Fields = list[tuple[str, Any]]
+
+_MOST_FIELDS = 2000
+_PLAIN_PART = re.compile(r'form-data; ?name=("[^"\\\s][^"\\]*(?<!\s)"|[\w.-]+)(; ?filename=".*)?', re.IGNORECASE)
+
+
+def parse_fields(headers: Headers, body: bytes) -> Fields:
+    """In their order, repeats included. Files are left out."""
+    if not body:
+        return []
+    if "Content-Encoding" in headers:
+        raise _unreadable("a compressed body is not accepted here")
+    if len(headers.getall("Content-Type", ())) != 1:
+        raise _unreadable("the body needs one Content-Type")
+    content_type, options = parse_options_header(headers["Content-Type"])
+    _require_utf8(options.get("charset"))
+    try:
+        match content_type:
+            case "application/json":
+                return _from_json(body)
+            case "application/x-www-form-urlencoded":
+                return parse_query(body.decode())
+            case "multipart/form-data":
+                return _from_multipart(body, options.get("boundary", ""))
+    except (ValueError, RecursionError, MultipartError):
+        raise _unreadable("the body is malformed") from None
+    raise _unreadable("the body must be JSON or a form")
+
+
+def parse_query(query: str) -> Fields:
+    try:
+        return list(parse_qsl(query, keep_blank_values=True, errors="strict", max_num_fields=_MOST_FIELDS))
+    except ValueError:
+        raise _unreadable("the fields are malformed") from None
+
+
+def unique(fields: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for name, value in fields:
+        if name in result:
+            raise _unreadable("a field is given twice")
+        result[name] = value
+    return result
+
+
+def encode_fields(fields: dict[str, Any], encoding: Encoding, headers: Headers) -> bytes:
+    """The body, with `headers` changed to describe it."""
+    headers.popall("Content-Encoding", None)
+    if encoding is Encoding.JSON:
+        headers["Content-Type"] = "application/json"
+        return json.dumps(fields).encode()
+    if not all(isinstance(value, str) for value in fields.values()):
+        raise _unreadable("a form's fields must be text")
+    headers["Content-Type"] = "application/x-www-form-urlencoded"
+    return urlencode(fields).encode()
+
+
+def _from_json(body: bytes) -> Fields:
+    data = json.loads(body.decode("utf-8-sig"), object_pairs_hook=unique)
+    if not isinstance(data, dict):
+        raise _unreadable("the body must be a JSON object")
+    # Fails on NaN and on half a surrogate pair, which could not be sent on as they were read.
+    json.dumps(data, allow_nan=False, ensure_ascii=False).encode()
+    return list(data.items())
+
+
+def _from_multipart(body: bytes, boundary: str) -> Fields:
+    fields: Fields = []
+    name, value = None, bytearray()
+    with PushMultipartParser(boundary, max_segment_count=_MOST_FIELDS, strict=True) as parser:
+        for piece in parser.parse(body):
+            if isinstance(piece, MultipartSegment):
+                _require_plain(piece)
+                name, value = piece.name if not piece.filename else None, bytearray()
+            elif name is not None and piece is not None:
+                value += piece
+            elif name is not None:
+                fields.append((name, value.decode()))
+    return fields
+
+
+def _require_plain(part: MultipartSegment) -> None:
+    dispositions = [value for name, value in part.headerlist if name == "Content-Disposition"]
+    if len(dispositions) != 1 or not _PLAIN_PART.fullmatch(dispositions[0]) or part.header("Content-Transfer-Encoding"):
+        raise _unreadable("a part of the form is written in an unusual way")
+    if not part.filename:
+        _require_utf8(part.charset)
+
+
+def _require_utf8(charset: str | None) -> None:
+    if (charset or "utf-8").lower() not in ("utf-8", "utf8"):
+        raise _unreadable("the body must be UTF-8")
+
+
+def _unreadable(cause: str) -> Refusal:
+    return Refusal(Reason.BAD_REQUEST, cause)

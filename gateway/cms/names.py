@@ -1,0 +1,40 @@
+"""Two ways to compare account names: what the CMS surely takes for the same, and what it might."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+
+from anyascii import anyascii
+
+from gateway.cms.profile import Fold
+
+LONGEST_NAME = 255
+
+_FOLDS: dict[Fold, Callable[[str], str]] = {
+    Fold.LOWER: str.lower,
+    Fold.NFKC: lambda name: unicodedata.normalize("NFKC", name),
+    Fold.TRIM: str.strip,
+}
+
+
+def spelling(name: str, folds: Iterable[Fold]) -> str:
+    """Equal spellings are one account. Whatever grants something goes by this."""
+    for fold in folds:
+        name = _FOLDS[fold](name)
+    return name
+
+
+def likeness(name: str) -> str:
+    """Equal likenesses may be one account, depending on the collation of the CMS's database. Failures go by this."""
+    letters = unicodedata.normalize("NFKD", name)
+    visible = "".join(letter for letter in letters if unicodedata.category(letter)[0] not in "CMZ")
+    return re.sub(r"\s", "", anyascii(visible.casefold())).lower()
+
+
+def is_plain(name: str) -> bool:
+    return 0 < len(name) <= LONGEST_NAME and not re.search(r"[\x00-\x1f\x7f-\x9f<>]", name)
+
+
+def storable(text: str) -> str:
+    """Text from outside, made fit for a column on every engine."""
+    return (text if text.isprintable() else "".join(filter(str.isprintable, text)))[:LONGEST_NAME]

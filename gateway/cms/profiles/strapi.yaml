@@ -1,0 +1,105 @@
+# Strapi 5.24 and later: a short-lived bearer token and a rotating refresh cookie.
+# Strapi's admin.url moves the panel's pages ({admin}); its API stays under /admin.
+admin_path: /admin
+encoding: json
+paths: {ignore_case: true, ignore_final_slash: true}
+names: [lower]
+
+# Plugins add admin routes at the root, so all is guarded but the public routes below.
+protect: ["/**"]
+
+credentials:
+  bearer:
+    issued: body.data.token
+    placeholders: ["null", undefined]    # what the panel sends when it is signed out
+  cookies:
+    - {name: strapi_admin_refresh, path: "{admin}", companions: [strapi_admin_refresh.sig]}
+  owner_claim: userId
+
+routes:
+  - kind: login
+    method: POST
+    path: /admin/login
+    set: {deviceId: "{device}"}
+    login: {name: email, password: password, failed: {status: [400, 401]}}
+
+  # An invitation, and the first administrator.
+  - kind: login
+    method: POST
+    path: [/admin/register, /admin/register-admin]
+    set: {deviceId: "{device}"}
+    login:
+      failed: {status: 400, where: {body.error.message: "(?i)invalid registration|cannot register"}}
+
+  - kind: login
+    method: POST
+    path: /admin/reset-password
+    password: {new: body.password}
+    login:
+      failed: {status: 400, where: {body.error.name: ApplicationError}}
+
+  - {kind: refresh, method: POST, path: /admin/access-token}
+
+  # Without a deviceId, Strapi ends the account's sessions on every device.
+  - kind: logout
+    method: POST
+    path: /admin/logout
+    set: {deviceId: "{device}"}
+
+  - method: PUT
+    path: /admin/users/me
+    password: {new: body.password, ends_session: true}
+  - method: PUT
+    path: /admin/users/*
+    password: {new: body.password}
+    account: {id: body.data.id}
+
+  - kind: background
+    method: GET
+    path: [/i18n/ai-localization-jobs/**, /upload/ai-metadata-jobs/**]
+
+  - kind: anonymous
+    method: [GET, HEAD]
+    path: [/admin/init, /admin/project-type, /admin/registration-info, /content-manager/preview/script]
+  - {kind: anonymous, method: POST, path: /admin/forgot-password}
+  # A browser's CORS preflight carries no credential.
+  - kind: anonymous
+    method: OPTIONS
+    path: [/admin/**, /content-manager/**, /content-type-builder/**, /upload/**, /i18n/**, /users-permissions/**]
+  # The panel's pages and files.
+  - kind: anonymous
+    method: [GET, HEAD]
+    path: "{admin}/**"
+    unless: {header.authorization: "(?i)bearer"}
+
+  - kind: public
+    path: [/, /api/**, /uploads/**, /graphql, /_health]
+  # Files in Strapi's public folder.
+  - kind: public
+    method: [GET, HEAD]
+    path:
+      - /.well-known/**
+      - /**/*.{txt,xml,json,html,css,js,map,ico,png,jpg,jpeg,gif,svg,webp,avif,woff,woff2,ttf,pdf,mp4,webmanifest}
+    unless: {header.authorization: ""}
+
+whoami:
+  - path: /admin/users/me
+    take: {id: body.data.id, name: body.data.email, email: body.data.email, roles: body.data.roles.code}
+
+end_session:
+  # An idle session's bearer has expired by now, and the logout needs one.
+  - {method: POST, path: /admin/access-token, optional: true}
+  - method: POST
+    path: /admin/logout
+    body: {deviceId: "{device}"}
+    ok: {status: [200, 401]}
+
+errors:
+  body: '{"data": null, "error": {"status": $status, "name": $name, "message": $message, "details": $details}}'
+  names: {400: BadRequestError, 401: UnauthorizedError, 403: ForbiddenError, 413: PayloadTooLargeError, 429: RateLimitError}
+
+browser:
+  panels:
+    - {path: "{admin}", login_page: "{admin}/auth/login", return_parameter: redirectTo, returns_within_panel: true}
+  signed_out_pages: ["{admin}/auth/"]
+  token_storage: [jwtToken]

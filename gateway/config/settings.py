@@ -1,0 +1,109 @@
+"""Every setting, with its default."""
+
+from enum import StrEnum
+from typing import Annotated
+
+from pydantic import AfterValidator, SecretStr, ValidationInfo, field_validator
+
+from gateway.config.database import DatabaseUrl
+from gateway.config.values import (
+    Choice,
+    Count,
+    Duration,
+    HeaderName,
+    Listen,
+    Many,
+    Network,
+    Origin,
+    Section,
+    UrlPath,
+    written,
+)
+
+SHORTEST_SECRET = 16
+
+
+def _long_enough(secret: SecretStr) -> SecretStr:
+    if len(secret.get_secret_value()) < SHORTEST_SECRET:
+        raise ValueError(f"is shorter than {SHORTEST_SECRET} characters; make one with `openssl rand -hex 32`")
+    return secret
+
+
+Secret = Annotated[SecretStr, AfterValidator(_long_enough)]
+
+
+class SecondLogin(StrEnum):
+    REPLACE = "replace"
+    REJECT = "reject"
+    ALLOW = "allow"
+
+
+class DeviceChange(StrEnum):
+    LOG = "log"
+    REVOKE = "revoke"
+
+
+class UpstreamSettings(Section):
+    url: Origin
+    profile: str
+    admin_path: UrlPath | None = None
+    public_paths: Many[UrlPath] = ()
+    guarded_paths: Many[UrlPath] = ()
+
+
+class MetricsSettings(Section):
+    listen: Listen | None = written("127.0.0.1:9464")
+
+
+class Exemptions(Section):
+    accounts: Many[str] = ()
+    roles: Many[str] = ()
+    networks: Many[Network] = ()
+
+
+class SessionSettings(Section):
+    # Declared before idle_timeout, whose check reads it.
+    max_lifetime: Duration | None = written("12h")
+    idle_timeout: Duration = written("30m")
+    warn_before: Duration = written("1m")
+    on_second_login: Choice[SecondLogin] = SecondLogin.REPLACE
+    exempt: Exemptions = Exemptions()
+    on_device_change: Choice[DeviceChange] = DeviceChange.LOG
+    reload_header: HeaderName = "app.admin.tk"
+
+    @field_validator("idle_timeout")
+    @classmethod
+    def _within_lifetime(cls, idle_timeout: float, info: ValidationInfo) -> float:
+        if idle_timeout > (info.data.get("max_lifetime") or idle_timeout):
+            raise ValueError("is longer than sessions.max_lifetime; shorten it, or raise max_lifetime")
+        return idle_timeout
+
+
+class LockoutSettings(Section):
+    enabled: bool = True
+    max_attempts: Count = 5
+    duration: Duration = written("15m")
+    reset_on_success: bool = True
+    forget_after: Duration = written("24h")
+
+
+class FailbanSettings(Section):
+    enabled: bool = True
+    max_violations: Count = 5
+    window: Duration = written("5m")
+    duration: Duration = written("15m")
+    allow: Many[Network] = ()
+    deny: Many[Network] = ()
+
+
+class Settings(Section):
+    listen: Listen = written("127.0.0.1:8080")
+    public_url: Origin | None = None
+    trusted_proxies: Many[Network] = ()
+    upstream: UpstreamSettings
+    database: DatabaseUrl = written("sqlite:///admin-gateway.db")
+    secret: Secret | None = None
+    metrics: MetricsSettings = MetricsSettings()
+    sessions: SessionSettings = SessionSettings()
+    lockout: LockoutSettings = LockoutSettings()
+    failban: FailbanSettings = FailbanSettings()

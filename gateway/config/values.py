@@ -1,0 +1,133 @@
+"""The kinds of value that settings are made of, each read from text with a message that names the way out."""
+
+import ipaddress
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationInfo
+
+T = TypeVar("T")
+IPAddress = ipaddress.IPv4Address | ipaddress.IPv6Address
+IPNetwork = ipaddress.IPv4Network | ipaddress.IPv6Network
+
+_UNITS = {
+    name: seconds
+    for seconds, names in (
+        (1, "s sec secs second seconds"),
+        (60, "m min mins minute minutes"),
+        (3600, "h hr hrs hour hours"),
+        (86400, "d day days"),
+    )
+    for name in names.split()
+}
+_AMOUNT = r"(\d+(?:\.\d+)?)\s*([a-z]+)\s*"
+_LONGEST = 3650 * 86400
+
+
+class Section(BaseModel):
+    """A mapping in a YAML file: frozen, and strict about its keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True, validate_default=True)
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def written(text: str) -> Any:
+    """A default in the form that a person would write, read like any other value."""
+    return Field(text)
+
+
+def _duration(value: object) -> float:
+    text = str(value).strip().lower()
+    if re.fullmatch(r"\d+(\.\d+)?", text):
+        raise ValueError(f'"{text}" has no unit; write {text}m for minutes, or use s, h or d')
+    parts = re.findall(_AMOUNT, text)
+    if not re.fullmatch(f"(?:{_AMOUNT})+", text) or any(unit not in _UNITS for _, unit in parts):
+        raise ValueError("is not a duration; write one like 90s, 30m, 12h or 14d")
+    seconds = sum(float(amount) * _UNITS[unit] for amount, unit in parts)
+    if not 1 <= seconds <= _LONGEST:
+        raise ValueError("must be between 1s and 3650d")
+    return seconds
+
+
+def parse_network(value: object) -> IPNetwork:
+    try:
+        interface = ipaddress.ip_interface(str(value).strip())
+    except ValueError:
+        raise ValueError("is not an address or a network; write one like 192.0.2.7 or 192.0.2.0/24") from None
+    network = interface.network
+    if interface.ip != network.network_address:
+        raise ValueError(f"mixes a host with a mask; write {network} for the network, or {interface.ip} for the host")
+    # Callers' addresses are unmapped too, so a mapped network would match nobody.
+    if isinstance(network, ipaddress.IPv6Network) and (mapped := network.network_address.ipv4_mapped):
+        return ipaddress.IPv4Network((mapped, network.prefixlen - 96))
+    return network
+
+
+def within(address: IPAddress, networks: tuple[IPNetwork, ...]) -> bool:
+    return any(address in network for network in networks)
+
+
+def _endpoint(value: object) -> Endpoint:
+    found = re.fullmatch(r"(?:\[([0-9a-fA-F:.]+)\]|([\w.-]+)):(\d{1,5})", str(value).strip())
+    if not found or int(found[3]) > 65535:
+        raise ValueError("is not a host and a port; write one like 127.0.0.1:8080 or [::]:8080")
+    return Endpoint(found[1] or found[2], int(found[3]))
+
+
+def _origin(value: str) -> str:
+    try:
+        parts = urlsplit(value.strip())
+        valid = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid or not re.fullmatch(r"[!-~]+", parts.netloc):
+        raise ValueError("is not a web address; write one like http://127.0.0.1:1337")
+    if "@" in parts.netloc or parts.path.strip("/") or parts.query or parts.fragment:
+        raise ValueError("takes a scheme, a host and a port only; remove the rest")
+    return f"{parts.scheme}://{parts.netloc.lower()}"
+
+
+def _url_path(value: str) -> str:
+    if not re.fullmatch(r"/[!-~]*", value) or re.search(r"[?#%\\]|//", value):
+        raise ValueError("is not a plain path; write one like /admin, with no host, query or escape")
+    return value
+
+
+def _header_name(value: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]+", value):
+        raise ValueError("is not a header name; use letters, digits, dots and dashes")
+    return value
+
+
+def _as_list(value: object) -> object:
+    if value is None:
+        return ()
+    return value if isinstance(value, list | tuple | dict) else (value,)
+
+
+def beside_file(path: str, info: ValidationInfo) -> Path:
+    """Resolves a relative path against the folder of the file that names it."""
+    folder: Path = (info.context or {}).get("folder", Path.cwd())
+    return folder / Path(path).expanduser()
+
+
+Duration = Annotated[float, PlainValidator(_duration, json_schema_input_type=str)]
+Network = Annotated[IPNetwork, PlainValidator(parse_network, json_schema_input_type=str)]
+Listen = Annotated[Endpoint, PlainValidator(_endpoint, json_schema_input_type=str)]
+Origin = Annotated[str, AfterValidator(_origin)]
+UrlPath = Annotated[str, AfterValidator(_url_path)]
+HeaderName = Annotated[str, AfterValidator(_header_name)]
+Count = Annotated[int, Field(ge=1, le=1_000_000)]
+Many = Annotated[tuple[T, ...], BeforeValidator(_as_list)]
+Choice = Annotated[T, BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)]

@@ -1,0 +1,1 @@
+"""A throwaway Wagtail to try the gateway on."""

@@ -1,0 +1,37 @@
+"""The demo's settings, and what it tells a newcomer to try."""
+
+from typing import Any
+
+from gateway.config.values import Endpoint
+from gateway.demo.site import ACCOUNTS
+
+PREPARING = "Setting up a stock Wagtail in a temporary folder. This takes about half a minute."
+
+
+def settings(cms_port: int) -> dict[str, Any]:
+    # Short times, so that there is something to see, and a ban that leaves room to try the lock first.
+    return {
+        "upstream": {"url": f"http://127.0.0.1:{cms_port}", "profile": "wagtail"},
+        "metrics": {"listen": "127.0.0.1:0"},
+        "sessions": {"idle_timeout": "2m", "warn_before": "1m"},
+        "lockout": {"duration": "1m"},
+        "failban": {"max_violations": 15, "duration": "1m"},
+    }
+
+
+def welcome(listen: Endpoint, metrics: Endpoint | None) -> str:
+    accounts = "\n".join(f"    {name:<7} {password}" for name, password in ACCOUNTS.items())
+    return f"""
+Wagtail is running behind the gateway: http://{listen}/admin/
+
+  Accounts
+{accounts}
+
+  Three things to try
+    1. Single session. Sign in as editor, then again in a private window. The first window is told why it must leave.
+    2. Idle logout. Sign in and touch nothing. A countdown opens after about a minute; after two you are signed out.
+    3. Lockout. Type a wrong password for admin five times. The account is locked, here for one minute.
+
+Metrics: http://{metrics}/metrics
+Events are logged below. Ctrl-C stops everything and removes the site.
+"""

@@ -1,0 +1,1 @@
+"""One event type, and what listens to it."""

@@ -1,0 +1,66 @@
+"""The Prometheus metrics. No label holds an account, an address or a path."""
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
+
+from gateway import __version__
+from gateway.events.event import Event, Kind
+from gateway.refusal import Reason
+
+_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+_ENDINGS = (Kind.LOGOUT, Kind.SESSION_REPLACED, Kind.SESSION_EXPIRED, Kind.SESSION_REVOKED)
+_LOGIN_RESULTS = {Kind.LOGIN: "success", Kind.LOGIN_FAILED: "failure"}
+
+
+class Metrics:
+    def __init__(self) -> None:
+        registry = self._registry = CollectorRegistry()
+
+        def counter(name: str, text: str, *labels: str) -> Counter:
+            return Counter(f"gateway_{name}", text, labels, registry=registry)
+
+        def gauge(name: str, text: str, *labels: str) -> Gauge:
+            return Gauge(f"gateway_{name}", text, labels, registry=registry)
+
+        def histogram(name: str, text: str) -> Histogram:
+            return Histogram(f"gateway_{name}", text, ["route"], buckets=_SECONDS, registry=registry)
+
+        self._requests = counter("requests_total", "Requests answered", "route", "status")
+        self._request_time = histogram("request_duration_seconds", "Time from a request to the end of its reply")
+        self._upstream_time = histogram("upstream_duration_seconds", "Time until the CMS began to reply")
+        self._logins = counter("logins_total", "Login attempts", "result")
+        self._refusals = counter("refusals_total", "Requests that the gateway turned down", "reason")
+        self._ended = counter("sessions_ended_total", "Sessions ended", "reason")
+        self.active_sessions = gauge("active_sessions", "Live sessions, across all replicas")
+        self.locked_accounts = gauge("locked_accounts", "Locked accounts, across all replicas")
+        self.banned_addresses = gauge("banned_addresses", "Banned addresses and networks, across all replicas")
+        self.watcher_leader = gauge("watcher_leader", "1 on the replica whose watcher is at work")
+        self.database_up = gauge("database_up", "1 if the last database call succeeded")
+        gauge("build_info", "The running version", "version").labels(__version__).set(1)
+        ProcessCollector(registry=registry)
+
+        # A series that appears only at 1 hides its first increase from rate().
+        for result in ("success", "failure", "refused", "error"):
+            self._logins.labels(result)
+        for reason in Reason:
+            self._refusals.labels(reason.value)
+            if reason.ends_session and reason is not Reason.SESSION_UNKNOWN:
+                self._ended.labels(reason.value)
+
+    def count(self, event: Event) -> None:
+        if event.kind in _LOGIN_RESULTS:
+            self._logins.labels(_LOGIN_RESULTS[event.kind]).inc()
+        elif event.kind in _ENDINGS:
+            self._ended.labels(event.reason).inc()
+        elif event.kind is Kind.REQUEST_REFUSED:
+            self._refusals.labels(event.reason).inc()
+            if result := event.details.get("login"):
+                self._logins.labels(result).inc()
+
+    def answered(self, route: str, status: int, seconds: float, upstream_seconds: float | None) -> None:
+        self._requests.labels(route, f"{status // 100}xx").inc()
+        self._request_time.labels(route).observe(seconds)
+        if upstream_seconds is not None:
+            self._upstream_time.labels(route).observe(upstream_seconds)
+
+    def render(self) -> bytes:
+        return generate_latest(self._registry)

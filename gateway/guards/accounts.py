@@ -1,0 +1,88 @@
+"""Recognises accounts: by what the CMS says of them, and by the names that people type."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from gateway.cms.names import likeness, spelling, storable
+from gateway.cms.profile import Fold
+from gateway.cms.session import Identity
+from gateway.store.accounts import Account
+from gateway.store.keys import Key
+from gateway.store.queries import new_id
+from gateway.store.transaction import Transaction
+
+
+@dataclass(frozen=True)
+class Subject:
+    """Whom a typed name aims at, whether or not such an account exists."""
+
+    name: str
+    likeness: str
+    spelling: str
+    # Only where the name is surely this account's: a look-alike may be somebody else's.
+    account: Account | None
+
+
+class Accounts:
+    def __init__(self, folds: tuple[Fold, ...], key: Key) -> None:
+        self._folds = folds
+        self._key = key
+
+    async def subject(self, tx: Transaction, typed: str) -> Subject:
+        exact = await tx.accounts.by_spelling(self._spelling(typed))
+        known = exact or await tx.accounts.by_likeness(self._likeness(typed))
+        name = known.name if known else storable(spelling(typed, self._folds))
+        return Subject(name, self._likeness(name), self._spelling(typed), exact)
+
+    def as_subject(self, account: Account) -> Subject:
+        return Subject(account.name, self._likeness(account.name), self._spelling(account.name), account)
+
+    def spellings(self, account: Account, typed: str | None) -> set[str]:
+        return {self._spelling(name) for name in (account.name, typed) if name}
+
+    async def find(self, tx: Transaction, cms_id: str | None, name: str = "") -> Account | None:
+        return await tx.accounts.by_identity(self._identity(cms_id, name))
+
+    async def recognise(self, tx: Transaction, identity: Identity) -> Account:
+        """The account as it was last seen, or a new one."""
+        if account := await self.find(tx, identity.cms_id, identity.name):
+            return account
+        name = storable(identity.name)
+        account = Account(
+            id=new_id(),
+            identity=self._identity(identity.cms_id, identity.name),
+            cms_id=identity.cms_id,
+            name=name,
+            email=identity.email,
+            pinned_name=name,
+            pinned_email=identity.email,
+            roles=identity.roles,
+            created_at=tx.now,
+            signed_in_at=tx.now,
+        )
+        await tx.accounts.add(account)
+        return account
+
+    async def refresh(self, tx: Transaction, account: Account, identity: Identity, typed: str | None) -> Account:
+        account = replace(
+            account, name=storable(identity.name), email=identity.email, roles=identity.roles, signed_in_at=tx.now
+        )
+        await tx.accounts.update(account)
+        # Not the e-mail address: its owner can set it to somebody else's name, and would take over their counter.
+        names = filter(None, (identity.name, typed))
+        await tx.accounts.set_aliases(account.id, {self._spelling(name): self._likeness(name) for name in names})
+        return account
+
+    def is_listed(self, account: Account, names: Iterable[str]) -> bool:
+        """By what was first seen, since a CMS lets its users change both."""
+        pinned = {spelling(name, self._folds) for name in (account.pinned_name, account.pinned_email) if name}
+        return any(spelling(name, self._folds) in pinned for name in names)
+
+    def _identity(self, cms_id: str | None, name: str) -> str:
+        return self._key.digest("id", cms_id) if cms_id else self._spelling(name)
+
+    def _spelling(self, name: str) -> str:
+        return self._key.digest("spelling", spelling(name, self._folds))
+
+    def _likeness(self, name: str) -> str:
+        return self._key.digest("likeness", likeness(name))

@@ -1,0 +1,103 @@
+"""Decides, in one transaction, what becomes of a login that the CMS has accepted."""
+
+from dataclasses import dataclass
+
+from gateway.cms.credentials import Credential
+from gateway.cms.session import CmsSession, Identity
+from gateway.events.bus import Events
+from gateway.events.event import Event, Kind
+from gateway.guards.accounts import Accounts
+from gateway.guards.attempts import Attempts, Reservation
+from gateway.guards.devices import DeviceProof, Devices
+from gateway.guards.lockout import Counter, Lockout
+from gateway.guards.passwords import Passwords
+from gateway.guards.sessions import Sessions
+from gateway.guards.single_session import SingleSession
+from gateway.refusal import Reason, Refusal
+from gateway.store.queries import new_id
+from gateway.store.sessions import Session
+from gateway.store.transaction import Transaction
+
+
+@dataclass(frozen=True)
+class Applicant:
+    reservation: Reservation
+    identity: Identity
+    cms: CmsSession
+    own_cookie: Credential
+    carried_sessions: frozenset[str]
+    set_password: bool
+    # A site's member has no power in the admin, and so gets no session here.
+    is_member: bool
+
+
+@dataclass(frozen=True)
+class Admitted:
+    proof: DeviceProof
+
+
+@dataclass(frozen=True)
+class TurnedDown:
+    # None: answer as if the password had been wrong.
+    refusal: Refusal | None
+
+
+class Admission:
+    def __init__(
+        self,
+        accounts: Accounts,
+        attempts: Attempts,
+        devices: Devices,
+        lockout: Lockout,
+        passwords: Passwords,
+        single_session: SingleSession,
+        sessions: Sessions,
+        events: Events,
+    ) -> None:
+        self._accounts = accounts
+        self._attempts = attempts
+        self._devices = devices
+        self._lockout = lockout
+        self._passwords = passwords
+        self._single_session = single_session
+        self._sessions = sessions
+        self._events = events
+
+    async def decide(self, tx: Transaction, applicant: Applicant) -> Admitted | TurnedDown:
+        reservation = applicant.reservation
+        attempt, caller = reservation.attempt, reservation.attempt.caller
+        account = await self._accounts.recognise(tx, applicant.identity)
+
+        # The name typed may be one that the gateway could not tie to this account.
+        counter = Counter(self._accounts.as_subject(account), await self._devices.known_to(tx, account, attempt.proof))
+        locked = await self._lockout.refusal(tx, counter)
+        if locked and attempt.name is not None:
+            # Saying "locked" only to the right password would tell a guesser that it is right.
+            return TurnedDown(await self._attempts.fail(tx, reservation))
+        await self._attempts.release(tx, reservation)
+        if applicant.set_password:
+            await self._passwords.changed(tx, account, caller, None)
+        elif attempt.proof.after_reset:
+            await self._devices.void(tx, account)
+        if locked:
+            return TurnedDown(locked)
+
+        account = await self._accounts.refresh(tx, account, applicant.identity, attempt.name)
+        if reservation.counter:
+            await self._lockout.succeed(tx, reservation.counter, self._accounts.spellings(account, attempt.name))
+        if not applicant.is_member and not await self._single_session.make_room(
+            tx, account, caller, attempt.proof, applicant.carried_sessions
+        ):
+            self._events.record(
+                tx, Event(Kind.SESSION_REFUSED, caller, account.name, reason=Reason.SESSION_ACTIVE.value)
+            )
+            return TurnedDown(Refusal(Reason.SESSION_ACTIVE))
+
+        proof = await self._devices.remember(tx, account, attempt.proof, caller)
+        self._events.record(
+            tx, Event(Kind.LOGIN, caller, account.name, details={"member": applicant.is_member or None})
+        )
+        if not applicant.is_member:
+            session = Session(new_id(), account, proof.ids[-1], str(caller.address), caller.user_agent, tx.now, tx.now)
+            await self._sessions.open(tx, session, applicant.cms, applicant.own_cookie, caller)
+        return Admitted(proof)

@@ -1,0 +1,126 @@
+"""Reserves each login attempt before the CMS hears it, so that parallel guesses cannot outrun the counts."""
+
+import asyncio
+from dataclasses import dataclass, replace
+from weakref import WeakValueDictionary
+
+from gateway.events.bus import Events
+from gateway.events.event import Caller, Event, Kind
+from gateway.guards.accounts import Accounts
+from gateway.guards.devices import DeviceProof, Devices
+from gateway.guards.failban import Failban
+from gateway.guards.lockout import Counter, Lockout
+from gateway.refusal import Reason, Refusal
+from gateway.store.database import Database
+from gateway.store.transaction import Transaction
+
+# The CMS must answer well within a reservation's life. One that its replica never settles lapses, uncounted.
+ANSWER_LIMIT = 20.0
+RESERVATION_LIFE = 30.0
+_PATIENCE = 35.0
+_POLL = 0.03
+
+
+@dataclass(frozen=True)
+class Attempt:
+    caller: Caller
+    proof: DeviceProof
+    # None at a door that takes a token in place of a name and a password.
+    name: str | None
+
+
+@dataclass(frozen=True)
+class Reservation:
+    attempt: Attempt
+    counter: Counter | None
+    source: str | None
+    strikes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Full:
+    """Attempts under way could use up this counter. They may yet succeed, so the next one waits."""
+
+    counter: str
+
+
+class Attempts:
+    def __init__(
+        self,
+        database: Database,
+        accounts: Accounts,
+        devices: Devices,
+        lockout: Lockout,
+        failban: Failban,
+        events: Events,
+    ) -> None:
+        self._database = database
+        self._accounts = accounts
+        self._devices = devices
+        self._lockout = lockout
+        self._failban = failban
+        self._events = events
+        self._queues: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+
+    async def reserve(self, attempt: Attempt) -> Reservation:
+        loop = asyncio.get_running_loop()
+        deadline = loop.time() + _PATIENCE
+        outcome = await self._try(attempt)
+        while isinstance(outcome, _Full):
+            if loop.time() >= deadline:
+                raise Refusal(Reason.RATE_LIMITED, retry_after=5)
+            full = outcome
+            # Another replica may be the one to make room, so one waiter polls and the others stand behind it.
+            async with self._queues.setdefault(full.counter, asyncio.Lock()):
+                while loop.time() < deadline:
+                    if (outcome := await self._try(attempt)) != full:
+                        break
+                    await asyncio.sleep(_POLL)
+        return outcome
+
+    async def release(self, tx: Transaction, reservation: Reservation) -> None:
+        await tx.strikes.release(reservation.strikes)
+
+    async def fail(self, tx: Transaction, reservation: Reservation) -> Refusal | None:
+        """The refusal to answer with, if this failure locked the account."""
+        caller, counter = reservation.attempt.caller, reservation.counter
+        await self.release(tx, reservation)
+        self._events.record(tx, Event(Kind.LOGIN_FAILED, caller, counter.subject.name if counter else None))
+        locked = await self._lockout.fail(tx, counter, caller) if counter and self._lockout.enabled else None
+        if reservation.source:
+            await self._failban.fail(tx, reservation.source, caller)
+        if locked:
+            locked.follows_failure = True
+        return locked
+
+    async def _try(self, attempt: Attempt) -> Reservation | _Full:
+        async def take(tx: Transaction) -> Reservation | _Full:
+            outcome = await self._inspect(tx, attempt)
+            if isinstance(outcome, _Full):
+                return outcome
+            keys = [outcome.counter.key if outcome.counter and self._lockout.enabled else None, outcome.source]
+            strikes = [await tx.strikes.reserve(key, tx.now + RESERVATION_LIFE) for key in keys if key]
+            return replace(outcome, strikes=tuple(strikes))
+
+        # A look without the write lock first, so that a flood of refused attempts holds nobody up.
+        outcome = await self._database.query(lambda tx: self._inspect(tx, attempt))
+        return outcome if isinstance(outcome, _Full) else await self._database.write(take)
+
+    async def _inspect(self, tx: Transaction, attempt: Attempt) -> Reservation | _Full:
+        counter = None
+        if attempt.name is None:
+            known = await self._devices.any_known(tx, attempt.proof)
+        else:
+            subject = await self._accounts.subject(tx, attempt.name)
+            counter = Counter(subject, await self._devices.known_to(tx, subject.account, attempt.proof))
+            known = counter.device_id is not None
+        source = self._failban.source(attempt.caller.address)
+        if source and not known and (banned := await self._failban.refusal(tx, source)):
+            raise banned
+        if counter and (locked := await self._lockout.refusal(tx, counter)):
+            raise locked
+        if source and not known and not await self._failban.has_room(tx, source):
+            return _Full(source)
+        if counter and self._lockout.enabled and not await self._lockout.has_room(tx, counter):
+            return _Full(counter.key)
+        return Reservation(attempt, counter, source)

@@ -1,0 +1,95 @@
+"""Failban: too many failures from one address ban it for a while. Also the allow and deny lists."""
+
+import ipaddress
+from collections.abc import Iterable
+
+from gateway.clock import Clock
+from gateway.config.settings import Settings
+from gateway.config.values import IPAddress, IPNetwork, within
+from gateway.events.bus import Events
+from gateway.events.event import Caller, Event, Kind
+from gateway.guards.banlist import BanList
+from gateway.refusal import Reason, Refusal
+from gateway.store.bans import Ban, BanKind
+from gateway.store.state import Topic
+from gateway.store.transaction import Transaction
+
+
+class Failban:
+    def __init__(self, settings: Settings, bans: BanList, events: Events, clock: Clock) -> None:
+        self._settings = settings.failban
+        self._never_banned = settings.failban.allow + settings.trusted_proxies
+        self._bans = bans
+        self._events = events
+        self._clock = clock
+
+    def screen(self, address: IPAddress) -> None:
+        """Refuses what spares nothing: the deny list and manual bans."""
+        if within(address, self._settings.deny):
+            raise Refusal(Reason.ADDRESS_DENIED)
+        if refusal := self._remembered(address, BanKind.MANUAL):
+            raise refusal
+
+    def automatic_ban(self, address: IPAddress) -> Refusal | None:
+        """The refusal for whoever at this address has neither a live session nor a known device."""
+        return self._remembered(address, BanKind.AUTOMATIC) if self._settings.enabled else None
+
+    def source(self, address: IPAddress) -> str | None:
+        """The network whose counter this address's failures go to, if any."""
+        if not self._settings.enabled or within(address, self._never_banned):
+            return None
+        # One subscriber holds a whole /64.
+        return str(ipaddress.ip_network((address, 64 if address.version == 6 else 32), strict=False))
+
+    async def refusal(self, tx: Transaction, source: str) -> Refusal | None:
+        return _refusal(await tx.bans.on([source]), tx.now)
+
+    async def has_room(self, tx: Transaction, source: str) -> bool:
+        return (await tx.strikes.tally(source, tx.now)).has_room(self._settings.max_violations)
+
+    async def fail(self, tx: Transaction, source: str, caller: Caller) -> None:
+        if await self.refusal(tx, source):
+            return
+        await tx.strikes.add_failure(source, tx.now + self._settings.window)
+        if (await tx.strikes.tally(source, tx.now)).failed >= self._settings.max_violations:
+            await tx.strikes.clear_failures(source)
+            ban = Ban(source, BanKind.AUTOMATIC.value, "failed_logins", tx.now, tx.now + self._settings.duration)
+            await self._impose(tx, ban, caller)
+
+    async def ban(self, tx: Transaction, network: IPNetwork, reason: str | None, duration: float | None) -> None:
+        expires_at = None if duration is None else tx.now + duration
+        await self._impose(tx, Ban(str(network), BanKind.MANUAL.value, reason, tx.now, expires_at), None)
+
+    async def lift_expired(self, tx: Transaction) -> int:
+        expired = await tx.bans.expired(tx.now)
+        for ban in expired:
+            await self._lift(tx, ban)
+        return len(expired)
+
+    def _remembered(self, address: IPAddress, kind: BanKind) -> Refusal | None:
+        bans = [ban for ban in self._bans.covering(address) if ban.kind == kind]
+        return _refusal(bans, self._clock.now()) if bans and not within(address, self._never_banned) else None
+
+    async def _impose(self, tx: Transaction, ban: Ban, caller: Caller | None) -> None:
+        for earlier in await tx.bans.on([ban.network]):
+            if not earlier.holds_at(tx.now):
+                await self._lift(tx, earlier)
+        await tx.bans.remove(ban)
+        await tx.bans.add(ban)
+        await tx.state.announce(Topic.BAN, ban.network, tx.now)
+        seconds = None if ban.expires_at is None else round(ban.expires_at - tx.now)
+        details = {"network": ban.network, "kind": ban.kind, "seconds": seconds}
+        self._events.record(tx, Event(Kind.IP_BANNED, caller, reason=ban.reason, details=details))
+
+    async def _lift(self, tx: Transaction, ban: Ban) -> None:
+        await tx.bans.remove(ban)
+        await tx.state.announce(Topic.BAN, ban.network, tx.now)
+        details = {"network": ban.network, "kind": ban.kind}
+        self._events.record(tx, Event(Kind.IP_UNBANNED, reason="expired", details=details))
+
+
+def _refusal(bans: Iterable[Ban], now: float) -> Refusal | None:
+    ends = [ban.expires_at for ban in bans if ban.holds_at(now)]
+    if not ends:
+        return None
+    return Refusal(Reason.ADDRESS_BANNED, retry_after=None if None in ends else max(filter(None, ends)) - now)

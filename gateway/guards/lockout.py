@@ -1,0 +1,78 @@
+"""Account lockout: too many failures on one counter lock it for a while."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from gateway.config.settings import LockoutSettings
+from gateway.events.bus import Events
+from gateway.events.event import Caller, Event, Kind
+from gateway.guards.accounts import Subject
+from gateway.refusal import Reason, Refusal
+from gateway.store.locks import Lock
+from gateway.store.transaction import Transaction
+
+
+@dataclass(frozen=True)
+class Counter:
+    """Strangers share the account's counter. A known device has its own, so they cannot lock the owner out."""
+
+    subject: Subject
+    device_id: str | None
+
+    @property
+    def key(self) -> str:
+        return self.device_id or self.subject.likeness
+
+
+class Lockout:
+    def __init__(self, settings: LockoutSettings, events: Events) -> None:
+        self._settings = settings
+        self._events = events
+
+    @property
+    def enabled(self) -> bool:
+        return self._settings.enabled
+
+    async def refusal(self, tx: Transaction, counter: Counter) -> Refusal | None:
+        lock = await tx.locks.get(counter.key) if self.enabled else None
+        if lock is None or lock.expires_at <= tx.now:
+            return None
+        return Refusal(Reason.ACCOUNT_LOCKED, retry_after=lock.expires_at - tx.now)
+
+    async def has_room(self, tx: Transaction, counter: Counter) -> bool:
+        return (await tx.strikes.tally(counter.key, tx.now)).has_room(self._settings.max_attempts)
+
+    async def fail(self, tx: Transaction, counter: Counter, caller: Caller) -> Refusal | None:
+        """The refusal to answer with, if the counter is now locked."""
+        if refusal := await self.refusal(tx, counter):
+            return refusal
+        subject = counter.subject
+        await tx.strikes.add_failure(counter.key, tx.now + self._settings.forget_after, subject.spelling)
+        if (await tx.strikes.tally(counter.key, tx.now)).failed < self._settings.max_attempts:
+            return None
+        if expired := await tx.locks.get(counter.key):
+            await self._lift(tx, expired)
+        duration = self._settings.duration
+        await tx.strikes.clear_failures(counter.key)
+        await tx.locks.add(
+            Lock(counter.key, subject.likeness, subject.name, counter.device_id, tx.now, tx.now + duration)
+        )
+        details = {"seconds": duration, "device": counter.device_id}
+        self._events.record(tx, Event(Kind.ACCOUNT_LOCKED, caller, subject.name, details=details))
+        return Refusal(Reason.ACCOUNT_LOCKED, retry_after=duration)
+
+    async def succeed(self, tx: Transaction, counter: Counter, spellings: Collection[str]) -> None:
+        # Only failures under the account's own names: else the holder of a look-alike name could reset its count.
+        if self._settings.reset_on_success:
+            await tx.strikes.clear_failures(counter.key, spellings)
+
+    async def lift_expired(self, tx: Transaction) -> int:
+        expired = await tx.locks.expired(tx.now)
+        for lock in expired:
+            await self._lift(tx, lock)
+        return len(expired)
+
+    async def _lift(self, tx: Transaction, lock: Lock) -> None:
+        await tx.locks.remove(lock.counter)
+        event = Event(Kind.ACCOUNT_UNLOCKED, account=lock.name, reason="expired", details={"device": lock.device_id})
+        self._events.record(tx, event)

@@ -1,0 +1,84 @@
+"""The credential registry: which session, if any, the gateway saw a credential issued to."""
+
+from collections.abc import Collection
+from typing import TypeVar
+
+from gateway.cms.credentials import Credential
+from gateway.store.database import Database
+from gateway.store.feed import ChangeFeed
+from gateway.store.keys import Key
+from gateway.store.sessions import Session
+from gateway.store.state import Topic
+from gateway.store.transaction import Transaction
+
+T = TypeVar("T")
+
+_REMEMBERED = 20_000
+# Of each kind, per session. A panel holds one or two; a loop of renewals must not fill the table.
+_KEPT = 100
+
+
+class Registry:
+    """Its memory is as fresh as the feed's last catch-up, except for `active_at`, which may lag."""
+
+    def __init__(self, database: Database, feed: ChangeFeed, key: Key) -> None:
+        self._database = database
+        self._key = key
+        self._owners: dict[str, str] = {}
+        self._sessions: dict[str, Session] = {}
+        self._drops = 0
+        feed.follow(Topic.SESSION, self._drop)
+
+    async def register(self, tx: Transaction, session_id: str, credentials: Collection[Credential]) -> None:
+        kinds = {self._digest(credential): credential.kind for credential in credentials}
+        # A CMS may hand out the same value again, and replicas must then forget whose it was.
+        for earlier in {session.id for session in (await tx.sessions.by_credentials(kinds)).values()} - {session_id}:
+            await tx.state.announce(Topic.SESSION, earlier, tx.now)
+        await tx.sessions.register(session_id, kinds, tx.now)
+
+    async def trim(self, tx: Transaction, session_id: str, credentials: Collection[Credential]) -> None:
+        for kind in {credential.kind for credential in credentials}:
+            await tx.sessions.keep_newest(session_id, kind, _KEPT)
+
+    async def look_up(self, credentials: Collection[Credential]) -> dict[Credential, Session]:
+        """Leaves out those that the gateway never saw issued."""
+        digests = {self._digest(credential): credential for credential in credentials}
+        found = {d: session for d in digests if (session := self._sessions.get(self._owners.get(d, "")))}
+        if missing := digests.keys() - found.keys():
+            drops = self._drops
+            loaded = await self._database.query(lambda tx: tx.sessions.by_credentials(missing))
+            for digest, session in loaded.items():
+                self._remember(session, drops, digest)
+            found |= loaded
+        return {credential: found[digest] for digest, credential in digests.items() if digest in found}
+
+    async def reload(self, session_id: str) -> Session | None:
+        drops = self._drops
+        session = await self._database.query(lambda tx: tx.sessions.get(session_id))
+        if session:
+            self._remember(session, drops)
+        return session
+
+    def _remember(self, session: Session, drops: int, digest: str | None = None) -> None:
+        # A drop since the read began may have been about this very session.
+        if drops == self._drops and session.end_reason is None:
+            _put(self._sessions, session.id, session)
+            if digest:
+                _put(self._owners, digest, session.id)
+
+    async def _drop(self, session_ids: set[str] | None) -> None:
+        self._drops += 1
+        if session_ids is None:
+            self._sessions.clear()
+            self._owners.clear()
+        for session_id in session_ids or ():
+            self._sessions.pop(session_id, None)
+
+    def _digest(self, credential: Credential) -> str:
+        return self._key.digest(credential.kind, credential.value)
+
+
+def _put(memory: dict[str, T], key: str, value: T) -> None:
+    memory[key] = value
+    if len(memory) > _REMEMBERED:
+        del memory[next(iter(memory))]

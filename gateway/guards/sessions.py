@@ -1,0 +1,165 @@
+"""A session's life: it is opened, used, renewed and ended here, and nowhere else."""
+
+import hashlib
+from collections.abc import Collection
+from dataclasses import replace
+
+from gateway.clock import Clock
+from gateway.cms.credentials import Credential
+from gateway.cms.session import CmsSession
+from gateway.config.settings import DeviceChange, SessionSettings
+from gateway.events.bus import Events
+from gateway.events.event import Caller, Event, Kind
+from gateway.guards.expiry import Expiry
+from gateway.guards.logouts import Logouts, Vault
+from gateway.guards.registry import Registry
+from gateway.refusal import Reason, Refusal
+from gateway.store.database import Database
+from gateway.store.logouts import Logout
+from gateway.store.sessions import Session
+from gateway.store.state import Topic
+from gateway.store.transaction import Transaction
+
+# An ended session is kept so long, to tell whoever comes back with its credential why it ended.
+_KEPT_AFTER_END = 30 * 86400
+_EVENTS = {
+    Reason.SESSION_IDLE: Kind.SESSION_EXPIRED,
+    Reason.SESSION_EXPIRED: Kind.SESSION_EXPIRED,
+    Reason.SESSION_REPLACED: Kind.SESSION_REPLACED,
+    Reason.SESSION_REVOKED: Kind.SESSION_REVOKED,
+    Reason.SESSION_CLOSED: Kind.LOGOUT,
+}
+
+
+class Sessions:
+    def __init__(
+        self,
+        settings: SessionSettings,
+        database: Database,
+        registry: Registry,
+        logouts: Logouts,
+        vault: Vault,
+        events: Events,
+        clock: Clock,
+    ) -> None:
+        self._settings = settings
+        self._database = database
+        self._registry = registry
+        self._logouts = logouts
+        self._vault = vault
+        self._events = events
+        self._clock = clock
+        self.expiry = Expiry(settings)
+
+    async def open(self, tx: Transaction, session: Session, cms: CmsSession, own: Credential, caller: Caller) -> None:
+        await tx.sessions.add(session, self._vault.seal(cms, session.id))
+        await self._registry.register(tx, session.id, [*cms.credentials, own])
+        self._events.record(tx, Event(Kind.SESSION_CREATED, caller, session.account.name, session.id))
+
+    async def find(self, credentials: Collection[Credential]) -> dict[Credential, Session]:
+        """The session of each known credential. One whose time is up comes back ended, watcher or no watcher."""
+        found = await self._registry.look_up(credentials)
+        judged = {s.id: await self._judge(s) for s in {session.id: session for session in found.values()}.values()}
+        return {credential: judged[session.id] for credential, session in found.items()}
+
+    async def use(self, session: Session, caller: Caller, *, active: bool) -> None:
+        """Notes a request on a live session. Raises if the session did not survive it."""
+        if str(caller.address) != session.address and caller.user_agent != session.user_agent:
+            await self._moved(session, caller)
+        now = self._clock.now()
+        last_unwritten = now - self.expiry.write_interval
+        if active and session.active_at <= last_unwritten:
+            await self._database.query(lambda tx: tx.sessions.touch(session.id, now, last_unwritten))
+            await self.current(session)
+
+    async def current(self, session: Session) -> Session:
+        """With the activity that any replica has seen. Raises if it has ended."""
+        session = await self._reload(session)
+        if session.end_reason:
+            raise Refusal(session.end_reason)
+        return session
+
+    async def inside_cms(self, tx: Transaction, session: Session) -> CmsSession | None:
+        """None once the session has ended."""
+        return self._vault.unseal(await tx.sessions.sealed(session.id), session.id)
+
+    async def renew(self, tx: Transaction, session: Session, issued: Collection[Credential]) -> bool:
+        """False if the session ended while the CMS was renewing it."""
+        cms = await self.inside_cms(tx, session)
+        if cms is None:
+            return False
+        await self._registry.register(tx, session.id, issued)
+        await self._registry.trim(tx, session.id, issued)
+        await tx.sessions.reseal(session.id, self._vault.seal(cms.renewed(issued), session.id))
+        return True
+
+    async def live_of(self, tx: Transaction, account_id: str) -> list[Session]:
+        return [s for s in await tx.sessions.live_of(account_id) if not await self._end_if_overdue(tx, s)]
+
+    async def end(
+        self,
+        tx: Transaction,
+        session: Session,
+        reason: Reason,
+        caller: Caller | None = None,
+        *,
+        cause: str | None = None,
+        logout_delay: float = 0,
+    ) -> Logout | None:
+        """Returns the queued logout from the CMS, or None if the session was not ended by this call."""
+        cms = await self.inside_cms(tx, session)
+        # Activity is written without the write lock, so it may have come since the session was read.
+        unless_active_after = session.active_at if reason is Reason.SESSION_IDLE else None
+        if not await tx.sessions.end(session.id, reason, tx.now, unless_active_after):
+            return None
+        await tx.state.announce(Topic.SESSION, session.id, tx.now)
+        event = Event(_EVENTS[reason], caller, session.account.name, session.id, reason.value, {"cause": cause})
+        self._events.record(tx, event)
+        return await self._logouts.queue(tx, cms, logout_delay) if cms else None
+
+    async def sweep(self, tx: Transaction) -> int:
+        overdue = await tx.sessions.overdue(*self.expiry.cutoffs(tx.now))
+        return sum([await self._end_if_overdue(tx, session) for session in overdue])
+
+    async def prune(self, tx: Transaction) -> int:
+        return await tx.sessions.prune(tx.now - _KEPT_AFTER_END)
+
+    async def _judge(self, session: Session) -> Session:
+        async def end(tx: Transaction) -> None:
+            if stored := await tx.sessions.get(session.id):
+                await self._end_if_overdue(tx, stored)
+
+        if self._seems_overdue(session):
+            # Another replica may have seen activity since.
+            session = await self._reload(session)
+        if self._seems_overdue(session):
+            await self._database.write(end)
+            session = await self._reload(session)
+        return session
+
+    def _seems_overdue(self, session: Session) -> bool:
+        return session.end_reason is None and self.expiry.overdue(session, self._clock.now()) is not None
+
+    async def _reload(self, session: Session) -> Session:
+        return await self._registry.reload(session.id) or replace(session, end_reason=Reason.SESSION_UNKNOWN)
+
+    async def _end_if_overdue(self, tx: Transaction, session: Session) -> bool:
+        reason = self.expiry.overdue(session, tx.now)
+        return reason is not None and await self.end(tx, session, reason) is not None
+
+    async def _moved(self, session: Session, caller: Caller) -> None:
+        place = hashlib.sha256(f"{caller.address} {caller.user_agent}".encode()).hexdigest()
+        revoke = self._settings.on_device_change is DeviceChange.REVOKE
+
+        async def note(tx: Transaction) -> None:
+            if await tx.sessions.note_move(session.id, place):
+                before = {"first_address": session.address, "first_user_agent": session.user_agent}
+                self._events.record(
+                    tx, Event(Kind.DEVICE_CHANGED, caller, session.account.name, session.id, details=before)
+                )
+            if revoke:
+                await self.end(tx, session, Reason.SESSION_REVOKED, caller, cause="device_changed")
+
+        if revoke or session.moved_to != place:
+            await self._database.write(note)
+            await self.current(session)

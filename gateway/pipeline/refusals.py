@@ -1,0 +1,116 @@
+"""The one place where a refusal becomes a reply: a page, a redirect, or an error in the panel's own format."""
+
+import json
+import math
+from string import Template
+from typing import Protocol
+from urllib.parse import urlencode
+
+from gateway.cms.credentials import Carrier
+from gateway.cms.profile import Panel, Profile, RouteKind
+from gateway.events.bus import Events
+from gateway.events.event import Event, Kind
+from gateway.pipeline.visit import REASON_COOKIE, SESSION_COOKIE, Visit
+from gateway.proxy.cookies import cookie_header
+from gateway.proxy.reply import Reply
+from gateway.refusal import Reason, Refusal
+
+_REASON_COOKIE_LIFETIME = 120
+
+
+class Wording(Protocol):
+    def message(self, refusal: Refusal, language: str) -> str: ...
+
+    def page(self, refusal: Refusal, language: str, login_page: str | None) -> Reply: ...
+
+
+class Refusals:
+    def __init__(
+        self, profile: Profile, reload_header: str, carrier: Carrier, wording: Wording, events: Events
+    ) -> None:
+        self._errors = profile.errors
+        self._panels = profile.browser.panels
+        self._reload_header = reload_header
+        self._carrier = carrier
+        self._wording = wording
+        self._events = events
+
+    def render(self, visit: Visit, refusal: Refusal) -> Reply:
+        self._announce(visit, refusal)
+        if visit.is_navigation and refusal.status == 401:
+            reply = self._to_login_page(visit)
+        elif _wants_page(visit, refusal):
+            login_page = self._login_url(visit) if visit.route and visit.route.login else None
+            reply = self._wording.page(refusal, visit.language, login_page)
+        else:
+            reply = self._in_panel_format(visit, refusal)
+        reply.headers["X-Gateway-Reason"] = refusal.reason.value
+        if refusal.retry_after is not None:
+            reply.headers["Retry-After"] = str(math.ceil(refusal.retry_after))
+        if refusal.reason.ends_session:
+            reply.headers[self._reload_header] = refusal.reason.value
+            reply.headers.extend(("Set-Cookie", cookie) for cookie in self._parting_cookies(visit, refusal.reason))
+        return reply
+
+    def _announce(self, visit: Visit, refusal: Refusal) -> None:
+        if visit.is_own and refusal.reason is Reason.LOGIN_REQUIRED:
+            return  # The script on a login page, asking whether anyone is signed in.
+        account, session = (visit.session.account.name, visit.session.id) if visit.session else (None, None)
+        details = {"route": visit.label, "method": visit.method, "cause": refusal.cause}
+        if visit.route and visit.route.login and not refusal.follows_failure:
+            details["login"] = "error" if refusal.status >= 500 else "refused"
+        self._events.emit(Event(Kind.REQUEST_REFUSED, visit.caller, account, session, refusal.reason.value, details))
+
+    def _in_panel_format(self, visit: Visit, refusal: Refusal) -> Reply:
+        details: dict[str, object] = {"reason": refusal.reason.value}
+        if refusal.retry_after is not None:
+            details["retryAfter"] = math.ceil(refusal.retry_after)
+        values = {
+            "status": refusal.status,
+            "name": self._errors.names.get(refusal.status, "ApplicationError"),
+            "reason": refusal.reason.value,
+            "message": self._wording.message(refusal, visit.language),
+            "details": details,
+        }
+        body = Template(self._errors.body).substitute({name: json.dumps(value) for name, value in values.items()})
+        return Reply.own(refusal.status, body, "application/json")
+
+    def _to_login_page(self, visit: Visit) -> Reply:
+        panel = self._panel(visit)
+        reply = Reply.own(302 if visit.method in ("GET", "HEAD") else 303)
+        reply.headers["Location"] = panel.login_page
+        if visit.method == "GET" and _lies_in(visit, panel):
+            back = visit.target.raw.removeprefix(panel.path) if panel.returns_within_panel else visit.target.raw
+            reply.headers["Location"] += "?" + urlencode({panel.return_parameter: back}, safe="/")
+        return reply
+
+    def _login_url(self, visit: Visit) -> str:
+        panel = self._panel(visit)
+        keeps_query = visit.target.path == panel.login_page and visit.target.query.startswith(
+            f"{panel.return_parameter}="
+        )
+        return visit.target.raw.partition("&")[0] if keeps_query else panel.login_page
+
+    def _panel(self, visit: Visit) -> Panel:
+        return next((panel for panel in self._panels if _lies_in(visit, panel)), self._panels[0])
+
+    def _parting_cookies(self, visit: Visit, reason: Reason) -> list[str]:
+        if visit.keeps_cookies:
+            return []
+        secure = visit.secure
+        why = cookie_header(REASON_COOKIE, reason.value, lifetime=_REASON_COOKIE_LIFETIME, readable=True, secure=secure)
+        if visit.is_own and not self._carrier.bearers(visit.headers):
+            # Only the gateway's cookie was judged. The CMS's may by now be a visitor's, or a password reset's.
+            return [why, cookie_header(SESSION_COOKIE, "", secure=secure)]
+        return [why, *self._carrier.clearing(secure=secure)]
+
+
+def _lies_in(visit: Visit, panel: Panel) -> bool:
+    return f"{visit.target.path}/".startswith(f"{panel.path.rstrip('/')}/")
+
+
+def _wants_page(visit: Visit, refusal: Refusal) -> bool:
+    """Someone who tries the site with curl while the CMS is down gets the page too."""
+    plain_get = visit.method == "GET" and "json" not in visit.headers.get("Accept", "") and visit.session is None
+    open_route = visit.route is not None and visit.route.kind in (RouteKind.PUBLIC, RouteKind.ANONYMOUS)
+    return visit.is_navigation or (plain_get and open_route and refusal.reason is Reason.UPSTREAM_UNAVAILABLE)

@@ -1,0 +1,79 @@
+"""What the gateway knows about one request."""
+
+import re
+from dataclasses import dataclass
+
+from aiohttp import web
+
+from gateway.cms.profile import Route
+from gateway.events.event import Caller
+from gateway.proxy.cookies import sent_cookies
+from gateway.proxy.headers import Headers
+from gateway.proxy.target import Target
+from gateway.store.sessions import Session
+
+OWN_PREFIX = "/_gateway/"
+SESSION_COOKIE = "gateway_session"
+DEVICE_COOKIE = "gateway_device"
+REASON_COOKIE = "logout_reason"
+OWN_COOKIES = frozenset((SESSION_COOKIE, DEVICE_COOKIE, REASON_COOKIE))
+
+_NOWHERE = Target("/", "/", "")
+
+
+@dataclass(slots=True)
+class Visit:
+    request: web.BaseRequest
+    caller: Caller
+    scheme: str
+    # The caller's headers, less those that never reach the CMS.
+    headers: Headers
+    target: Target = _NOWHERE
+    route: Route | None = None
+    session: Session | None = None
+    # The caller's cookies belong to a live session, whatever else is refused.
+    keeps_cookies: bool = False
+    upstream_seconds: float | None = None
+
+    @property
+    def method(self) -> str:
+        return self.request.method
+
+    @property
+    def host(self) -> str:
+        return self.request.host
+
+    @property
+    def secure(self) -> bool:
+        return self.scheme == "https"
+
+    @property
+    def is_own(self) -> bool:
+        return self.target.path.startswith(OWN_PREFIX)
+
+    @property
+    def label(self) -> str:
+        """The kind of route, for metrics and logs."""
+        if self.route:
+            return self.route.kind.value
+        return "gateway" if self.is_own else "unknown"
+
+    @property
+    def is_navigation(self) -> bool:
+        # Browsers send Sec-Fetch-Mode to https and localhost only.
+        if mode := self.headers.get("Sec-Fetch-Mode"):
+            return mode == "navigate"
+        return "text/html" in self.headers.get("Accept", "") and "X-Requested-With" not in self.headers
+
+    @property
+    def language(self) -> str:
+        """French if the caller prefers it to English."""
+        weights = {"en": 0.0, "fr": 0.0}
+        for place, entry in enumerate(self.headers.get("Accept-Language", "").lower().split(",")[:20]):
+            found = re.match(r"\s*(en|fr)\b[\w-]*\s*(?:;\s*q=([01](?:\.[0-9]+)?))?", entry)
+            if found:
+                weights[found[1]] = max(weights[found[1]], float(found[2] or 1) - place / 10_000)
+        return max(weights, key=weights.__getitem__)
+
+    def cookie(self, name: str) -> str | None:
+        return next((cookie.value for cookie in sent_cookies(self.headers) if cookie.name == name), None)

@@ -1,0 +1,1 @@
+"""Moving bytes between a caller and the CMS. No policy."""

@@ -1,0 +1,77 @@
+"""Cookies as they stand on the wire. Python's own parser drops or rewrites what it dislikes, and a proxy may not."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
+
+from gateway.proxy.headers import Headers
+
+
+@dataclass(frozen=True, slots=True)
+class Cookie:
+    name: str
+    value: str
+    raw: str
+
+
+@dataclass(frozen=True)
+class SetCookie:
+    name: str
+    value: str
+    lifetime: float | None
+
+    @property
+    def deletes(self) -> bool:
+        return not self.value or (self.lifetime is not None and self.lifetime <= 0)
+
+
+def sent_cookies(headers: Headers) -> list[Cookie]:
+    pairs = (pair.strip(" \t") for header in headers.getall("Cookie", ()) for pair in header.split(";"))
+    return [Cookie(*_split(pair), pair) for pair in pairs if pair]
+
+
+def replace_cookies(headers: Headers, unwanted: Callable[[Cookie], bool], added: Iterable[str] = ()) -> None:
+    """Leaves one Cookie header at most: servers join several in ways that could form a new cookie."""
+    pairs = [cookie.raw for cookie in sent_cookies(headers) if not unwanted(cookie)] + list(added)
+    if pairs:
+        headers["Cookie"] = "; ".join(pairs)
+    else:
+        headers.popall("Cookie", None)
+
+
+def set_cookies(headers: Headers, now: float) -> list[SetCookie]:
+    found = []
+    for header in headers.getall("Set-Cookie", ()):
+        pair, *rest = header.split(";")
+        attributes = {name.lower(): value for name, value in map(_split, rest)}
+        lifetime: float | None = None
+        if re.fullmatch(r"-?[0-9]{1,15}", attributes.get("max-age", "")):
+            lifetime = int(attributes["max-age"])
+        elif date := parsedate_tz(attributes.get("expires", "")):
+            lifetime = mktime_tz(date) - now
+        found.append(SetCookie(*_split(pair), lifetime))
+    return found
+
+
+def cookie_header(
+    name: str, value: str, *, secure: bool, lifetime: float | None = None, path: str = "/", readable: bool = False
+) -> str:
+    """A Set-Cookie value. An empty `value` deletes the cookie."""
+    parts = [f"{name}={value}", f"Path={path}", "SameSite=Lax"]
+    if not value:
+        parts += ["Max-Age=0", "Expires=Thu, 01 Jan 1970 00:00:00 GMT"]
+    elif lifetime is not None:
+        parts.append(f"Max-Age={int(lifetime)}")
+    if not readable:
+        parts.append("HttpOnly")
+    if secure:
+        parts.append("Secure")
+    return "; ".join(parts)
+
+
+def _split(pair: str) -> tuple[str, str]:
+    name, _, value = pair.partition("=")
+    value = value.strip()
+    quoted = len(value) >= 2 and value[0] == value[-1] == '"'
+    return name.strip(), value[1:-1] if quoted else value

@@ -1,0 +1,49 @@
+"""Which headers cross the gateway, in each direction."""
+
+import re
+
+from multidict import CIMultiDict, CIMultiDictProxy
+
+Headers = CIMultiDict[str]
+
+_HOP_BY_HOP = frozenset(
+    (
+        "connection",
+        "keep-alive",
+        "proxy-authenticate",
+        "proxy-authorization",
+        "proxy-connection",
+        "te",
+        "trailer",
+        "transfer-encoding",
+        "upgrade",
+    )
+)
+# They tell a server who is calling, or that another path or method is meant, so they are never a stranger's to set.
+_CLAIMS = re.compile(
+    r"x-forwarded(-.*)?|forwarded(-for)?|(x-real|x-client|true-client|x-cluster-client|cf-connecting|client)-ip"
+    r"|x-(original|rewrite)-ur[li]|(x-)?script-name|path-info|expect"
+)
+
+
+def end_to_end(headers: CIMultiDictProxy[str]) -> Headers:
+    named = {name.strip().lower() for value in headers.getall("Connection", ()) for name in value.split(",")}
+    dropped = _HOP_BY_HOP | (named - {"content-length", "host"})
+    return CIMultiDict([(name, value) for name, value in headers.items() if name.lower() not in dropped])
+
+
+def from_caller(headers: CIMultiDictProxy[str]) -> Headers:
+    """The caller's headers exactly as the CMS would receive them, which is what must be judged."""
+    return CIMultiDict(
+        [
+            # aiohttp drops bytes that are not UTF-8 when it writes: `sess\xffionid` would arrive as `sessionid`.
+            (name, value if value.isascii() else value.encode(errors="ignore").decode())
+            for name, value in end_to_end(headers).items()
+            # CGI and WSGI servers read an underscore as a dash.
+            if not _CLAIMS.fullmatch(name.lower().replace("_", "-"))
+        ]
+    )
+
+
+def forwarding(address: str, scheme: str, host: str) -> dict[str, str]:
+    return {"X-Forwarded-For": address, "X-Real-IP": address, "X-Forwarded-Proto": scheme, "X-Forwarded-Host": host}

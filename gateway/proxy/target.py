@@ -1,0 +1,60 @@
+"""A request's target, and every way in which a server behind the gateway might read its path."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from urllib.parse import quote, unquote
+
+from gateway.refusal import Reason, Refusal
+
+_ABSOLUTE = re.compile(r"https?://[^/?#\\]*", re.IGNORECASE)
+_UNPRINTABLE = re.compile(r"[^!-~]+")
+_UNUSUAL = re.compile(r"[%\\;]|//|/\.")
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    raw: str
+    path: str
+    query: str
+
+    @classmethod
+    def parse(cls, raw: str) -> "Target":
+        if found := _ABSOLUTE.match(raw):
+            raw = "/" + raw[found.end() :].removeprefix("/")
+        if not raw.startswith("/") or "#" in raw:
+            raise Refusal(Reason.BAD_REQUEST, "the request's target is not a path")
+        # aiohttp drops bytes that are not UTF-8 when it writes, which would send another path than was judged.
+        raw = _UNPRINTABLE.sub(lambda run: quote(run[0], errors="surrogateescape"), raw)
+        path, _, query = raw.partition("?")
+        return cls(raw, path, query)
+
+    def readings(self) -> set[str]:
+        """Servers apply different subsets of these steps, so each subset is a reading."""
+        paths = {self.path}
+        if _UNUSUAL.search(self.path):
+            for step in _STEPS:
+                paths |= {step(path) for path in paths}
+        return paths
+
+
+def _without_dot_segments(path: str) -> str:
+    kept: list[str] = []
+    segments = path.split("/")[1:]
+    for segment in segments:
+        if segment == "..":
+            del kept[-1:]
+        elif segment != ".":
+            kept.append(segment)
+    if segments[-1] in (".", ".."):
+        kept.append("")
+    return "/" + "/".join(kept)
+
+
+_STEPS: tuple[Callable[[str], str], ...] = (
+    unquote,
+    lambda path: path.replace("\\", "/"),
+    lambda path: re.sub(r";[^/]*", "", path),
+    lambda path: re.sub(r"//+", "/", path),
+    _without_dot_segments,
+)

@@ -1,0 +1,65 @@
+"""The one exception with which any layer turns a request down, and its reason codes."""
+
+from enum import StrEnum
+
+
+class Reason(StrEnum):
+    """Public: sent in `X-Gateway-Reason` and used as a metric label."""
+
+    ACCOUNT_LOCKED = "account_locked"
+    RATE_LIMITED = "rate_limited"
+    ADDRESS_BANNED = "address_banned"
+    ADDRESS_DENIED = "address_denied"
+    FORBIDDEN = "forbidden"
+    SESSION_ACTIVE = "session_active"
+    LOGIN_REQUIRED = "login_required"
+    SESSION_IDLE = "session_idle"
+    SESSION_EXPIRED = "session_expired"
+    SESSION_REPLACED = "session_replaced"
+    SESSION_REVOKED = "session_revoked"
+    SESSION_CLOSED = "session_closed"
+    SESSION_UNKNOWN = "session_unknown"
+    BAD_REQUEST = "bad_request"
+    TOO_LARGE = "too_large"
+    NOT_FOUND = "not_found"
+    UPSTREAM_UNAVAILABLE = "upstream_unavailable"
+    DATABASE_UNAVAILABLE = "database_unavailable"
+
+    @property
+    def status(self) -> int:
+        return _STATUSES.get(self, 401)
+
+    @property
+    def ends_session(self) -> bool:
+        """Whether the caller held a session, or thought so, and has to leave the panel."""
+        return self.status == 401 and self is not Reason.LOGIN_REQUIRED
+
+
+_STATUSES = {
+    Reason.ACCOUNT_LOCKED: 429,
+    Reason.RATE_LIMITED: 429,
+    Reason.ADDRESS_BANNED: 403,
+    Reason.ADDRESS_DENIED: 403,
+    Reason.FORBIDDEN: 403,
+    Reason.SESSION_ACTIVE: 409,
+    Reason.BAD_REQUEST: 400,
+    Reason.TOO_LARGE: 413,
+    Reason.NOT_FOUND: 404,
+    Reason.UPSTREAM_UNAVAILABLE: 502,
+    Reason.DATABASE_UNAVAILABLE: 503,
+}
+
+
+class Refusal(Exception):
+    """`cause` is shown to the caller and logged, so it never quotes the request."""
+
+    def __init__(
+        self, reason: Reason, cause: str | None = None, *, retry_after: float | None = None, status: int | None = None
+    ) -> None:
+        super().__init__(reason.value)
+        self.reason = reason
+        self.cause = cause
+        self.retry_after = retry_after
+        self.status = status or reason.status
+        # The login that this answers has been counted as a failure, and must not count as refused too.
+        self.follows_failure = False

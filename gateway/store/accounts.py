@@ -1,0 +1,96 @@
+"""Accounts, the names they go by, and the browsers that have signed in to them."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, RowMapping, select
+
+from gateway.store.queries import Queries
+from gateway.store.tables import accounts, aliases, devices
+
+
+@dataclass(frozen=True)
+class Account:
+    id: str
+    identity: str
+    cms_id: str | None
+    name: str
+    email: str | None
+    pinned_name: str
+    pinned_email: str | None
+    roles: tuple[str, ...]
+    created_at: float
+    signed_in_at: float
+
+    @classmethod
+    def from_row(cls, row: RowMapping) -> "Account":
+        values: dict[str, Any] = {column.name: row[column] for column in accounts.c}
+        values["roles"] = tuple(values["roles"])
+        return cls(**values)
+
+
+@dataclass(frozen=True)
+class Device:
+    id: str
+    account_id: str
+    user_agent: str
+    signed_in_at: float
+
+
+class AccountQueries(Queries):
+    async def by_identity(self, identity: str) -> Account | None:
+        return await self._first(accounts.c.identity == identity)
+
+    async def by_spelling(self, spelling: str) -> Account | None:
+        return await self._by_alias(aliases.c.spelling == spelling)
+
+    async def by_likeness(self, likeness: str) -> Account | None:
+        return await self._by_alias(aliases.c.likeness == likeness)
+
+    async def add(self, account: Account) -> None:
+        await self._run(accounts.insert().values(asdict(account)))
+
+    async def update(self, account: Account) -> None:
+        await self._run(accounts.update().where(accounts.c.id == account.id).values(asdict(account)))
+
+    async def set_aliases(self, account_id: str, likenesses: Mapping[str, str]) -> None:
+        """`likenesses` maps each spelling to its likeness. A spelling that another account had passes to this one."""
+        await self._run(aliases.delete().where(aliases.c.account_id == account_id))
+        await self._run(aliases.delete().where(aliases.c.spelling.in_(likenesses)))
+        rows = [{"spelling": key, "likeness": value, "account_id": account_id} for key, value in likenesses.items()]
+        await self._run(aliases.insert().values(rows))
+
+    async def _by_alias(self, condition: ColumnElement[bool]) -> Account | None:
+        return await self._first(accounts.c.id.in_(select(aliases.c.account_id).where(condition)))
+
+    async def _first(self, condition: ColumnElement[bool]) -> Account | None:
+        query = select(accounts).where(condition).order_by(accounts.c.created_at, accounts.c.id).limit(1)
+        row = (await self._run(query)).mappings().first()
+        return Account.from_row(row) if row else None
+
+
+class DeviceQueries(Queries):
+    async def among(self, ids: Collection[str]) -> list[Device]:
+        return await self._where(devices.c.id.in_(ids)) if ids else []
+
+    async def of_account(self, account_id: str) -> list[Device]:
+        """Least recently used first."""
+        return await self._where(devices.c.account_id == account_id)
+
+    async def put(self, device: Device) -> None:
+        await self.remove(device.id)
+        await self._run(devices.insert().values(asdict(device)))
+
+    async def remove(self, device_id: str) -> None:
+        await self._run(devices.delete().where(devices.c.id == device_id))
+
+    async def remove_all(self, account_id: str) -> None:
+        await self._run(devices.delete().where(devices.c.account_id == account_id))
+
+    async def prune(self, before: float) -> int:
+        return len(await self._delete_batch(devices.c.id, devices.c.signed_in_at < before))
+
+    async def _where(self, condition: ColumnElement[bool]) -> list[Device]:
+        rows = await self._run(select(devices).where(condition).order_by(devices.c.signed_in_at))
+        return [Device(**row) for row in rows.mappings()]

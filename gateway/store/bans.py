@@ -1,0 +1,55 @@
+"""Bans on addresses and networks."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from enum import StrEnum
+
+from sqlalchemy import ColumnElement, distinct, func, or_, select
+
+from gateway.store.queries import BATCH, Queries
+from gateway.store.tables import bans
+
+
+class BanKind(StrEnum):
+    AUTOMATIC = "automatic"
+    MANUAL = "manual"
+
+
+@dataclass(frozen=True, slots=True)
+class Ban:
+    network: str
+    kind: str
+    reason: str | None
+    created_at: float
+    expires_at: float | None
+
+    def holds_at(self, now: float) -> bool:
+        return self.expires_at is None or self.expires_at > now
+
+
+class BanQueries(Queries):
+    async def page(self, after: str, size: int) -> list[Ban]:
+        """The bans on the next `size` networks, in the database's order."""
+        query = select(bans.c.network).where(bans.c.network > after).order_by(bans.c.network).limit(size)
+        networks = (await self._run(query)).scalars().all()
+        return await self._where(bans.c.network.between(networks[0], networks[-1])) if networks else []
+
+    async def on(self, networks: Collection[str]) -> list[Ban]:
+        return await self._where(bans.c.network.in_(networks))
+
+    async def expired(self, now: float) -> list[Ban]:
+        return await self._where(bans.c.expires_at <= now, BATCH)
+
+    async def add(self, ban: Ban) -> None:
+        await self._run(bans.insert().values({column.name: getattr(ban, column.name) for column in bans.c}))
+
+    async def remove(self, ban: Ban) -> None:
+        await self._run(bans.delete().where(bans.c.network == ban.network, bans.c.kind == ban.kind))
+
+    async def count(self, now: float) -> int:
+        holding = or_(bans.c.expires_at.is_(None), bans.c.expires_at > now)
+        return int((await self._run(select(func.count(distinct(bans.c.network))).where(holding))).scalar_one())
+
+    async def _where(self, condition: ColumnElement[bool], limit: int | None = None) -> list[Ban]:
+        rows = await self._run(select(bans).where(condition).order_by(bans.c.network).limit(limit))
+        return [Ban(*row) for row in rows]

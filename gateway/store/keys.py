@@ -1,0 +1,66 @@
+"""The gateway's keys: random, one per purpose, stored wrapped by the configured secret."""
+
+import base64
+import hmac
+import os
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+from gateway.store.database import Database
+from gateway.store.schema import StoreError
+from gateway.store.transaction import Transaction
+
+_NONCE = 12
+
+
+class Purpose(StrEnum):
+    CREDENTIALS = "credentials"
+    NAMES = "names"
+    SEALING = "sealing"
+    DEVICES = "devices"
+    CSRF = "csrf"
+
+
+@dataclass(frozen=True)
+class Key:
+    material: bytes = field(repr=False)
+
+    def digest(self, kind: str, text: str) -> str:
+        """`kind` keeps equal texts with different meanings apart."""
+        return hmac.digest(self.material, f"{kind}\0{text}".encode(errors="surrogatepass"), "sha256").hex()
+
+    def seal(self, plain: bytes, context: str) -> str:
+        """Opens only with the same `context`, so a sealed value cannot be moved to another row."""
+        nonce = os.urandom(_NONCE)
+        return base64.b64encode(nonce + AESGCM(self.material).encrypt(nonce, plain, context.encode())).decode()
+
+    def unseal(self, sealed: str, context: str) -> bytes | None:
+        try:
+            raw = base64.b64decode(sealed)
+            return AESGCM(self.material).decrypt(raw[:_NONCE], raw[_NONCE:], context.encode())
+        except (InvalidTag, ValueError):
+            return None
+
+
+async def load_keys(database: Database, secret: str) -> dict[Purpose, Key]:
+    wrapper = Key(HKDF(SHA256(), 32, None, b"admin-gateway key wrapping").derive(os.fsencode(secret)))
+
+    async def load(tx: Transaction) -> dict[Purpose, Key]:
+        found: dict[str, bytes] = {}
+        for name, wrapped in (await tx.state.wrapped_keys()).items():
+            material = wrapper.unseal(wrapped, name)
+            if material is None:
+                raise StoreError("the secret is not the one that this database was set up with; restore that secret")
+            found[name] = material
+        for purpose in Purpose:
+            if purpose not in found:
+                found[purpose] = os.urandom(32)
+                await tx.state.put_key(purpose.value, wrapper.seal(found[purpose], purpose))
+        return {purpose: Key(found[purpose]) for purpose in Purpose}
+
+    return await database.write(load)

@@ -1,0 +1,38 @@
+"""Locks on accounts, and on single devices of an account."""
+
+from dataclasses import asdict, dataclass
+
+from sqlalchemy import distinct, func, select
+
+from gateway.store.queries import BATCH, Queries
+from gateway.store.tables import locks
+
+
+@dataclass(frozen=True)
+class Lock:
+    counter: str
+    likeness: str
+    name: str
+    device_id: str | None
+    created_at: float
+    expires_at: float
+
+
+class LockQueries(Queries):
+    async def get(self, counter: str) -> Lock | None:
+        row = (await self._run(select(locks).where(locks.c.counter == counter))).mappings().first()
+        return Lock(**row) if row else None
+
+    async def add(self, lock: Lock) -> None:
+        await self._run(locks.insert().values(asdict(lock)))
+
+    async def remove(self, counter: str) -> None:
+        await self._run(locks.delete().where(locks.c.counter == counter))
+
+    async def expired(self, now: float) -> list[Lock]:
+        rows = await self._run(select(locks).where(locks.c.expires_at <= now).limit(BATCH))
+        return [Lock(**row) for row in rows.mappings()]
+
+    async def count_accounts(self, now: float) -> int:
+        query = select(func.count(distinct(locks.c.likeness))).where(locks.c.expires_at > now)
+        return int((await self._run(query)).scalar_one())

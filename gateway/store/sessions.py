@@ -1,0 +1,111 @@
+"""Sessions, and the digests of the credentials issued to them."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from sqlalchemy import ColumnElement, RowMapping, func, or_, select
+
+from gateway.refusal import Reason
+from gateway.store.accounts import Account
+from gateway.store.queries import BATCH, Queries
+from gateway.store.tables import accounts, credentials, sessions
+
+_COLUMNS = [column for column in sessions.c if column.name not in ("account_id", "sealed")]
+_WITH_ACCOUNT = select(*_COLUMNS, accounts).join_from(sessions, accounts, sessions.c.account_id == accounts.c.id)
+_LIVE = sessions.c.ended_at.is_(None)
+
+
+@dataclass(frozen=True)
+class Session:
+    id: str
+    account: Account
+    device_id: str
+    address: str
+    user_agent: str
+    created_at: float
+    active_at: float
+    moved_to: str | None = None
+    ended_at: float | None = None
+    end_reason: Reason | None = None
+
+    @classmethod
+    def from_row(cls, row: RowMapping) -> "Session":
+        values = {column.name: row[column] for column in _COLUMNS}
+        reason = values.pop("end_reason")
+        return cls(**values, account=Account.from_row(row), end_reason=Reason(reason) if reason else None)
+
+
+class SessionQueries(Queries):
+    async def add(self, session: Session, sealed: str) -> None:
+        values = {column.name: getattr(session, column.name) for column in _COLUMNS}
+        await self._run(sessions.insert().values(**values, account_id=session.account.id, sealed=sealed))
+
+    async def get(self, session_id: str) -> Session | None:
+        return next(iter(await self._where(sessions.c.id == session_id)), None)
+
+    async def by_credentials(self, digests: Collection[str]) -> dict[str, Session]:
+        query = _WITH_ACCOUNT.add_columns(credentials.c.digest).join(
+            credentials, credentials.c.session_id == sessions.c.id
+        )
+        rows = await self._run(query.where(credentials.c.digest.in_(digests)))
+        return {row[credentials.c.digest]: Session.from_row(row) for row in rows.mappings()}
+
+    async def live_of(self, account_id: str) -> list[Session]:
+        return await self._where(_LIVE & (sessions.c.account_id == account_id))
+
+    async def overdue(self, active_before: float, created_before: float) -> list[Session]:
+        return await self._where(_LIVE & _overdue(active_before, created_before), BATCH)
+
+    async def count_live(self, active_before: float, created_before: float) -> int:
+        query = select(func.count()).select_from(sessions).where(_LIVE, ~_overdue(active_before, created_before))
+        return int((await self._run(query)).scalar_one())
+
+    async def touch(self, session_id: str, now: float, unless_after: float) -> None:
+        await self._update(session_id, sessions.c.active_at <= unless_after, active_at=now)
+
+    async def note_move(self, session_id: str, place: str) -> bool:
+        """False if that place was noted already."""
+        elsewhere = or_(sessions.c.moved_to.is_(None), sessions.c.moved_to != place)
+        return await self._update(session_id, elsewhere, moved_to=place)
+
+    async def sealed(self, session_id: str) -> str | None:
+        return (await self._run(select(sessions.c.sealed).where(sessions.c.id == session_id))).scalar()
+
+    async def reseal(self, session_id: str, sealed: str) -> None:
+        await self._update(session_id, sealed=sealed)
+
+    async def end(self, session_id: str, reason: Reason, now: float, unless_active_after: float | None) -> bool:
+        """False if it had ended already, or has been active since."""
+        conditions = [] if unless_active_after is None else [sessions.c.active_at <= unless_active_after]
+        return await self._update(session_id, *conditions, ended_at=now, end_reason=reason.value, sealed=None)
+
+    async def register(self, session_id: str, kinds: Mapping[str, str], now: float) -> None:
+        """`kinds` maps each digest to the name of its credential. A digest that is registered already moves here."""
+        await self._run(credentials.delete().where(credentials.c.digest.in_(kinds)))
+        shared = {"session_id": session_id, "issued_at": now}
+        await self._run(credentials.insert().values([{"digest": d, "kind": k} | shared for d, k in kinds.items()]))
+
+    async def keep_newest(self, session_id: str, kind: str, count: int) -> None:
+        query = select(credentials.c.digest).where(credentials.c.session_id == session_id, credentials.c.kind == kind)
+        rows = await self._run(query.order_by(credentials.c.issued_at.desc()).offset(count).limit(BATCH))
+        if older := list(rows.scalars()):
+            await self._run(credentials.delete().where(credentials.c.digest.in_(older)))
+
+    async def prune(self, ended_before: float) -> int:
+        if gone := await self._delete_batch(sessions.c.id, sessions.c.ended_at < ended_before):
+            await self._run(credentials.delete().where(credentials.c.session_id.in_(gone)))
+        return len(gone)
+
+    async def _where(self, condition: ColumnElement[bool], limit: int | None = None) -> list[Session]:
+        rows = await self._run(_WITH_ACCOUNT.where(condition).limit(limit))
+        return [Session.from_row(row) for row in rows.mappings()]
+
+    async def _update(self, session_id: str, *conditions: ColumnElement[bool], **values: object) -> bool:
+        result = await self._run(
+            sessions.update().where(sessions.c.id == session_id, _LIVE, *conditions).values(values)
+        )
+        return result.rowcount > 0
+
+
+def _overdue(active_before: float, created_before: float) -> ColumnElement[bool]:
+    return or_(sessions.c.active_at <= active_before, sessions.c.created_at <= created_before)

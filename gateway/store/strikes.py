@@ -1,0 +1,46 @@
+"""Strikes: one row for each login attempt that is under way, or has failed, on each counter it weighs on."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from sqlalchemy import func, select
+
+from gateway.store.queries import Queries, new_id
+from gateway.store.tables import strikes
+
+
+@dataclass(frozen=True)
+class Tally:
+    failed: int
+    pending: int
+
+    def has_room(self, limit: int) -> bool:
+        # One at a time is always allowed, or a limit lowered below the count would block for good without a lock.
+        return self.pending == 0 or self.failed + self.pending < limit
+
+
+class StrikeQueries(Queries):
+    async def tally(self, counter: str, now: float) -> Tally:
+        query = select(strikes.c.pending, func.count()).where(strikes.c.counter == counter, strikes.c.expires_at > now)
+        counts = {row[0]: row[1] for row in await self._run(query.group_by(strikes.c.pending))}
+        return Tally(failed=counts.get(False, 0), pending=counts.get(True, 0))
+
+    async def reserve(self, counter: str, expires_at: float) -> str:
+        strike_id = new_id()
+        await self._run(strikes.insert().values(id=strike_id, counter=counter, pending=True, expires_at=expires_at))
+        return strike_id
+
+    async def release(self, ids: Collection[str]) -> None:
+        if ids:
+            await self._run(strikes.delete().where(strikes.c.id.in_(ids)))
+
+    async def add_failure(self, counter: str, expires_at: float, spelling: str | None = None) -> None:
+        values = {"id": new_id(), "counter": counter, "spelling": spelling, "pending": False, "expires_at": expires_at}
+        await self._run(strikes.insert().values(values))
+
+    async def clear_failures(self, counter: str, spellings: Collection[str] | None = None) -> None:
+        statement = strikes.delete().where(strikes.c.counter == counter, ~strikes.c.pending)
+        await self._run(statement if spellings is None else statement.where(strikes.c.spelling.in_(spellings)))
+
+    async def prune(self, now: float) -> int:
+        return len(await self._delete_batch(strikes.c.id, strikes.c.expires_at <= now))

@@ -1,0 +1,1 @@
+"""Everything under /_gateway/: routes, pages, the injected script and the translations."""

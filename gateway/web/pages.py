@@ -1,0 +1,63 @@
+"""What a person reads when the gateway says no, in English or French."""
+
+import base64
+import hashlib
+import json
+import math
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+
+from gateway.proxy.reply import Reply
+from gateway.refusal import Refusal
+
+Catalogue = dict[str, dict[str, str]]
+
+_HERE = Path(__file__).parent
+
+
+def load_translations() -> dict[str, Catalogue]:
+    return {path.stem: json.loads(path.read_bytes()) for path in sorted((_HERE / "translations").glob("*.json"))}
+
+
+class Pages:
+    def __init__(self, translations: dict[str, Catalogue]) -> None:
+        self._translations = translations
+        templates = jinja2.Environment(loader=jinja2.FileSystemLoader(_HERE / "templates"), autoescape=True)
+        self._refusal = templates.get_template("refusal.html")
+        # Inline, since a refused address could not fetch a style sheet.
+        self._style = Markup((_HERE / "templates/refusal.css").read_text("utf-8"))  # noqa: S704
+        digest = base64.b64encode(hashlib.sha256(self._style.encode()).digest()).decode()
+        self._policy = f"default-src 'none'; style-src 'sha256-{digest}'; base-uri 'none'; frame-ancestors 'self'"
+
+    def message(self, refusal: Refusal, language: str) -> str:
+        words = self._translations[language]
+        sentences = [words["reasons"][refusal.reason]]
+        if refusal.retry_after is not None:
+            sentences.append(words["page"]["retry"].format(wait=_wait(refusal.retry_after, words["page"])))
+        if refusal.cause:
+            sentences.append(f"({refusal.cause})")
+        return " ".join(sentences)
+
+    def page(self, refusal: Refusal, language: str, login_page: str | None) -> Reply:
+        words = self._translations[language]
+        html = self._refusal.render(
+            language=language,
+            title=words["titles"].get(refusal.reason) or words["titles"]["other"],
+            message=self.message(refusal, language),
+            login_page=login_page,
+            back=words["page"]["back"],
+            status=refusal.status,
+            reason=refusal.reason.value,
+            style=self._style,
+        )
+        reply = Reply.own(refusal.status, html, "text/html")
+        reply.headers["Content-Security-Policy"] = self._policy
+        return reply
+
+
+def _wait(seconds: float, words: dict[str, str]) -> str:
+    unit, size = ("hour", 3600) if seconds > 7200 else ("minute", 60) if seconds > 59 else ("second", 1)
+    count = math.ceil(seconds / size)
+    return words[unit] if count == 1 else words[f"{unit}s"].format(count=count)

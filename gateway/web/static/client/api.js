@@ -1,0 +1,54 @@
+// Asks the gateway about the session, and reports activity to it.
+
+/** @import { Live, Status } from "./types.js" */
+
+// Taken before network.js wraps it.
+const plainFetch = window.fetch.bind(window);
+const TIME_LIMIT = 8000;
+
+/**
+ * @param {string} route
+ * @param {RequestInit} [options]
+ */
+function call(route, options) {
+  const url = `${location.origin}/_gateway/${route}`;
+  return plainFetch(url, { cache: "no-store", signal: AbortSignal.timeout(TIME_LIMIT), ...options });
+}
+
+/** @returns {Promise<Status>} */
+export async function askStatus() {
+  try {
+    const reply = await call("api/session");
+    const reason = reply.headers.get("X-Gateway-Reason");
+    // A ban is told in place of the reason once no live session is there to be spared from it.
+    if (reply.status === 401 || reason === "address_banned" || reason === "address_denied") {
+      return { state: "ended", reason: reason?.startsWith("session_") ? reason : null };
+    }
+    if (!reply.ok) return { state: "unreachable" };
+    const data = await reply.json();
+    const now = Date.now();
+    return {
+      state: "live",
+      account: data.account.id,
+      idleAt: now + data.idleSecondsLeft * 1000,
+      expiresAt: now + (data.lifetimeSecondsLeft ?? Infinity) * 1000,
+      warnBefore: data.warnSeconds * 1000,
+      heartbeatEvery: data.heartbeatSeconds * 1000,
+      csrfToken: data.csrfToken,
+    };
+  } catch {
+    return { state: "unreachable" };
+  }
+}
+
+/**
+ * @param {Live} session
+ * @returns {Promise<boolean>} Whether the gateway took it.
+ */
+export async function sendHeartbeat(session) {
+  try {
+    return (await call("heartbeat", { method: "POST", headers: { "X-Gateway-CSRF": session.csrfToken } })).ok;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,100 @@
+// What the profile says about the CMS's pages: where to sign in, where its token lies, whether edits are unsaved.
+
+import { deleteCookie, forget, readCookie } from "./storage.js";
+
+/** @import { Browser } from "./types.js" */
+
+export class PanelPage {
+  #browser;
+  /** @type {Set<Element>} */
+  #editedForms = new Set();
+  #firstCsrfToken;
+  #csrfRenewed = false;
+
+  /** @param {Browser} browser */
+  constructor(browser) {
+    this.#browser = browser;
+    this.#firstCsrfToken = this.#csrfToken();
+    const forms = browser.edit_forms;
+    if (!forms) return;
+    document.addEventListener(
+      "input",
+      ({ target, isTrusted }) => {
+        const form = isTrusted && target instanceof Element && target.closest(forms);
+        if (form) this.#editedForms.add(form);
+      },
+      true,
+    );
+  }
+
+  /** Whether this is a page for people with no session, such as the login page. */
+  get isSignedOutPage() {
+    const { panels, signed_out_pages } = this.#browser;
+    const pages = [...panels.map((panel) => panel.login_page), ...signed_out_pages];
+    return pages.some((page) => location.pathname.startsWith(page));
+  }
+
+  get #panel() {
+    const { panels } = this.#browser;
+    return panels.find((panel) => `${location.pathname}/`.startsWith(`${panel.path}/`)) ?? panels[0];
+  }
+
+  get loginUrl() {
+    return location.origin + this.#panel.login_page;
+  }
+
+  /** The login page, set to come back here. */
+  get loginUrlWithReturn() {
+    const panel = this.#panel;
+    const here = location.pathname + location.search;
+    const back = panel.returns_within_panel ? here.slice(panel.path.length) : here;
+    return back.length > 1 ? `${this.loginUrl}?${new URLSearchParams({ [panel.return_parameter]: back })}` : this.loginUrl;
+  }
+
+  get hasUnsavedEdits() {
+    if ([...this.#editedForms].some((form) => form.isConnected)) return true;
+    // A panel that tracks its own edits objects to being unloaded. This asks it without unloading anything.
+    const question = new Event("beforeunload", { cancelable: true });
+    let objects = false;
+    Object.defineProperty(question, "returnValue", {
+      get: () => "",
+      set: () => {
+        objects = true;
+      },
+    });
+    window.dispatchEvent(question);
+    const handler = /** @type {((event: Event) => unknown) | null} */ (window.onbeforeunload);
+    return objects || question.defaultPrevented || typeof handler?.call(window, question) === "string";
+  }
+
+  /** With a dead token in hand, the login page would send the browser straight back into the panel. */
+  forgetToken() {
+    for (const key of this.#browser.token_storage) {
+      forget(key);
+      for (const path of ["/", this.#panel.path]) deleteCookie(key, path);
+    }
+  }
+
+  /** A login renews the CSRF secret, and the forms of a page from before it could no longer be saved. */
+  renewCsrfToken() {
+    const token = this.#csrfToken();
+    if (!this.#browser.csrf || !token || token === this.#firstCsrfToken) return;
+    this.#csrfRenewed = true;
+    for (const field of document.getElementsByName(this.#browser.csrf.field)) {
+      if (field instanceof HTMLInputElement) field.value = token;
+    }
+  }
+
+  /**
+   * @param {string} name
+   * @param {string} value
+   */
+  freshHeader(name, value) {
+    const isCsrf = this.#csrfRenewed && name.toLowerCase() === this.#browser.csrf?.header.toLowerCase();
+    return (isCsrf && this.#csrfToken()) || value;
+  }
+
+  #csrfToken() {
+    return this.#browser.csrf && readCookie(this.#browser.csrf.cookie);
+  }
+}

@@ -1,0 +1,44 @@
+// The shapes that the gateway sends to the script.
+
+/**
+ * @typedef {object} Panel
+ * @property {string} path
+ * @property {string} login_page
+ * @property {string} return_parameter
+ * @property {boolean} returns_within_panel
+ */
+
+/**
+ * The `browser` section of the profile.
+ * @typedef {object} Browser
+ * @property {Panel[]} panels
+ * @property {string[]} signed_out_pages
+ * @property {string[]} token_storage
+ * @property {string | null} edit_forms
+ * @property {{cookie: string, field: string, header: string} | null} csrf
+ */
+
+/** @typedef {Record<string, string>} Words */
+
+/**
+ * @typedef {object} Config
+ * @property {Browser} browser
+ * @property {string} reloadHeader
+ * @property {Record<string, Words>} words
+ */
+
+/**
+ * A live session. Moments are on this browser's clock, so a wrong clock does no harm. Times are milliseconds.
+ * @typedef {object} Live
+ * @property {"live"} state
+ * @property {string} account
+ * @property {number} idleAt
+ * @property {number} expiresAt
+ * @property {number} warnBefore
+ * @property {number} heartbeatEvery
+ * @property {string} csrfToken
+ */
+
+/** @typedef {Live | {state: "ended", reason: string | null} | {state: "unreachable"}} Status */
+
+export {};

@@ -1,0 +1,34 @@
+"""Chromium, and an editor for each real CMS."""
+
+import pytest
+from playwright.async_api import async_playwright, expect
+
+from tests.support.editors import Desk, DjangoEditor, StrapiEditor, WagtailEditor
+from tests.support.programs import require
+
+expect.set_options(timeout=40_000)
+
+
+@pytest.fixture
+async def chromium():
+    program = require("chromium", "chromium-browser", "google-chrome", install="apt-get install chromium")
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
+        yield browser
+        await browser.close()
+
+
+@pytest.fixture
+def desks(chromium, lab):
+    editors = {"strapi": StrapiEditor, "wagtail": WagtailEditor, "django": DjangoEditor}
+    return lambda name, cms: Desk(chromium, lab, cms, editors[name])
+
+
+@pytest.fixture(params=["strapi", "wagtail"])
+def panel(request):
+    return request.param, request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def desk(desks, panel):
+    return desks(*panel)

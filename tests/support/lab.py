@@ -1,0 +1,129 @@
+"""Gateways in the test's own process, on a clock that the test moves."""
+
+import asyncio
+import io
+import itertools
+import json
+from contextlib import AsyncExitStack
+
+from prometheus_client.parser import text_string_to_metric_families
+from yarl import URL
+
+from gateway.app import run_gateway
+from gateway.clock import Clock
+from gateway.cms.loader import load_settings
+from gateway.config.loader import gather
+from gateway.events.log import make_log
+from tests.support.client import Client
+
+MINUTE, HOUR, DAY = 60, 3600, 86400
+SECRET = "a-secret-for-tests-only"
+
+
+class MovableClock(Clock):
+    ahead = 0.0
+
+    def now(self):
+        return super().now() + self.ahead
+
+    def advance(self, seconds):
+        self.ahead += seconds
+
+
+def write_settings(path, cms, **changes):
+    settings = {
+        "listen": "127.0.0.1:0",
+        "metrics": {"listen": "127.0.0.1:0"},
+        "trusted_proxies": ["127.0.0.1"],
+        "secret": SECRET,
+    } | changes
+    settings["upstream"] = {"url": cms.url} | dict(cms.upstream) | settings.get("upstream", {})
+    path.write_text(json.dumps(settings))
+    return path
+
+
+async def eventually(check, seconds=20):
+    """Waits for something that another task or process does."""
+    async with asyncio.timeout(seconds):
+        while True:
+            result = check()
+            if result := await result if asyncio.iscoroutine(result) else result:
+                return result
+            await asyncio.sleep(0.05)
+
+
+class Reachable:
+    """What a test can see of any gateway, in this process or another."""
+
+    def client(self, address=None, agent="test-browser"):
+        return Client(self.lab.http, self.url, self.cms, address or next(self.lab.addresses), agent)
+
+    def events(self, kind=None):
+        lines = [json.loads(line) for line in self.log_text.splitlines()]
+        return [line for line in lines if kind in (None, line["event"])]
+
+    async def metric(self, name, **labels):
+        async with self.lab.http.get(f"{self.metrics_url}/metrics") as reply:
+            families = text_string_to_metric_families(await reply.text())
+        samples = [s for family in families for s in family.samples if s.name == name]
+        assert samples, f"{name} is not served"
+        return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
+
+    async def raw(self, request):
+        """Sends bytes that no HTTP client would."""
+        reader, writer = await asyncio.open_connection("127.0.0.1", URL(self.url).port)
+        writer.write(request.replace(b"\r\n", b"\r\nHost: 127.0.0.1\r\nConnection: close\r\n", 1))
+        reply = await asyncio.wait_for(reader.read(), 20)
+        writer.close()
+        return reply
+
+
+class Replica(Reachable):
+    def __init__(self, lab, cms):
+        self.lab, self.cms, self.clock = lab, cms, lab.clock
+        self._log, self._stack = io.StringIO(), AsyncExitStack()
+
+    async def start(self, path, watch, clock):
+        settings, profile = load_settings(gather(path, {}))
+        run = run_gateway(settings, profile, clock or self.clock, make_log(self._log), watch=watch)
+        running = await self._stack.enter_async_context(run)
+        self.parts, self.url, self.metrics_url = (
+            running.gateway,
+            f"http://{running.listen}",
+            f"http://{running.metrics}",
+        )
+
+    async def stop(self):
+        await self._stack.aclose()
+
+    @property
+    def log_text(self):
+        return self._log.getvalue()
+
+    async def sweep(self):
+        await self.parts.watcher.sweep()
+        await self.parts.watcher.end_cms_sessions()
+
+
+class Lab:
+    """Its gateways share one database and one clock. Their watchers run only if asked for."""
+
+    def __init__(self, folder, http):
+        self.folder, self.http, self.clock = folder, http, MovableClock()
+        self.database = f"sqlite:///{folder}/gateway.db"
+        self.addresses = (f"2001:db8:{number:x}::1" for number in itertools.count(0x100))
+        self.replicas = []
+
+    def settings_file(self, cms, **settings):
+        path = self.folder / f"gateway-{len(self.replicas)}.yaml"
+        return write_settings(path, cms, **{"database": self.database} | settings)
+
+    async def start(self, cms, watch=False, clock=None, **settings):
+        path, replica = self.settings_file(cms, **settings), Replica(self, cms)
+        self.replicas.append(replica)
+        await replica.start(path, watch, clock)
+        return replica
+
+    async def close(self):
+        for replica in self.replicas:
+            await replica.stop()

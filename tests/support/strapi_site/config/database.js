@@ -1,0 +1,3 @@
+module.exports = {
+  connection: { client: "sqlite", connection: { filename: `${process.env.RUN_FOLDER}/strapi.db` }, useNullAsDefault: true },
+};

@@ -1,0 +1,4 @@
+module.exports = {
+  "users-permissions": { config: { jwtSecret: "for-tests-members" } },
+  email: { config: { provider: require.resolve("../mail") } },
+};
