@@ -131,3 +131,15 @@ async def test_a_save_that_is_refused_goes_through_after_signing_in_again(desks,
 
     await (await editor.new_tab()).sign_in(desk.account)
     await expect(editor.page.get_by_text("Saved document").first).to_be_visible()
+
+
+async def test_edits_that_wagtail_has_autosaved_need_no_cover(desks, wagtail):
+    desk = desks("wagtail", wagtail)
+    await desk.start()
+    editor = await desk.signed_in()
+    await editor.page.goto("/admin/pages/3/edit/")
+    await asyncio.sleep(3)  # Wagtail starts to watch a form after two seconds.
+    async with editor.page.expect_response(lambda reply: reply.url.endswith("/3/edit/") and reply.ok):
+        await editor.page.locator("input[name=title]").press("x")
+    await desk.gateway.client().signed_in(desk.account)
+    await editor.expect_signed_out(ELSEWHERE)

@@ -97,7 +97,7 @@ class StrapiEditor(Editor):
         await expect(self.page.get_by_text(f"{name}.png").first).to_be_visible()
 
     async def sign_out(self):
-        await self.page.locator("nav button[aria-haspopup=menu]").last.click()
+        await self.page.locator("nav").get_by_role("button", name="Test").click()
         await self.page.get_by_role("menuitem", name="Log out").click()
 
 
@@ -112,6 +112,8 @@ class WagtailEditor(Editor):
         return field
 
     async def save(self, title):
+        await self.page.locator("input[name=title]").blur()
+        await expect(self.page.locator("input[name=slug]")).not_to_have_value("")
         await self.page.get_by_role("button", name="Save draft").click()
         await expect(self.page.locator(".messages")).to_contain_text(title)
 

@@ -94,6 +94,6 @@ browser:
     - {path: "{admin}", login_page: "{admin}/login/", return_parameter: next}
     - {path: /django-admin, login_page: /django-admin/login/, return_parameter: next}
   signed_out_pages: ["{admin}/password_reset/", /django-admin/logout/, /_util/login/]
-  # The page editor says by itself whether it has unsaved edits.
-  edit_forms: form[method=post i]:not([data-controller~=w-unsaved])
+  edit_forms: form[method=post i]
+  saved_events: ["w-autosave:success"]
   csrf: {cookie: csrftoken, field: csrfmiddlewaretoken, header: X-CSRFToken}

@@ -82,8 +82,8 @@ export class Exit {
     this.#pause();
     keep(REASON_KEY, reason);
     keep(LEFT_AT_KEY, String(Date.now()));
-    // A "leave this page?" prompt would keep the panel on screen.
-    window.addEventListener("beforeunload", (event) => event.stopImmediatePropagation(), true);
+    // A "leave this page?" prompt would keep the panel on screen, and the panel's listeners may come before ours.
+    Object.defineProperties(BeforeUnloadEvent.prototype, { preventDefault: { value() {} }, returnValue: { set() {} } });
     window.onbeforeunload = null;
     location.replace(this.#page.loginUrlWithReturn);
   }

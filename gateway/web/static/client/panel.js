@@ -25,6 +25,9 @@ export class PanelPage {
       },
       true,
     );
+    for (const type of browser.saved_events) {
+      document.addEventListener(type, ({ target }) => target instanceof Element && this.#editedForms.delete(target), true);
+    }
   }
 
   /** Whether this is a page for people with no session, such as the login page. */

@@ -15,6 +15,7 @@
  * @property {string[]} signed_out_pages
  * @property {string[]} token_storage
  * @property {string | null} edit_forms
+ * @property {string[]} saved_events
  * @property {{cookie: string, field: string, header: string} | null} csrf
  */
 

@@ -1,0 +1,75 @@
+import asyncio
+
+from sqlalchemy import event
+
+from tests.support.lab import HOUR
+
+
+async def test_concurrent_requests_share_their_reads(lab, stand_in):
+    gateway = await lab.start(stand_in)
+    client = await gateway.client().signed_in(await stand_in.new_account())
+    await client.work()
+    statements = []
+    event.listen(gateway.parts.database._engine.pool.sync_engine, "before_execute", lambda *_: statements.append(1))
+    await asyncio.gather(*(gateway.parts.feed.catch_up() for _ in range(50)))
+    assert len(statements) == 1
+    await client.work()
+    assert len(statements) == 2
+
+
+async def hold_next_query(gateway):
+    """Lets the next query read, then keeps its result back until released."""
+    database, has_read, release = gateway.parts.database, asyncio.Event(), asyncio.Event()
+    plain = database.query
+
+    async def held(work):
+        database.query = plain
+        result = await plain(work)
+        has_read.set()
+        await release.wait()
+        return result
+
+    database.query = held
+    return has_read, release
+
+
+async def test_a_request_does_not_rely_on_a_read_that_began_before_it(lab, stand_in):
+    first, second = await lab.start(stand_in), await lab.start(stand_in)
+    client = await second.client().signed_in(await stand_in.new_account())
+    await client.work()
+    has_read, release = await hold_next_query(second)
+    earlier = asyncio.create_task(second.parts.feed.catch_up())
+    await has_read.wait()
+
+    stand_in.answer("/admin/logout")
+    await stand_in.log_out(client.copy(url=first.url))
+    later = asyncio.create_task(second.parts.feed.catch_up())
+    await asyncio.sleep(0)
+    release.set()
+    await asyncio.gather(earlier, later)
+    assert not second.parts.sessions._registry._sessions
+
+
+async def test_a_session_read_just_before_its_end_is_not_remembered_as_live(lab, stand_in):
+    gateway = await lab.start(stand_in)
+    client = await gateway.client().signed_in(await stand_in.new_account())
+    has_read, release = await hold_next_query(gateway)
+    slow = asyncio.create_task(gateway.parts.sessions._registry.reload(gateway.events("session_created")[0]["session"]))
+    await has_read.wait()
+
+    await stand_in.log_out(client.copy())
+    await gateway.parts.feed.catch_up()
+    release.set()
+    await slow
+    assert await client.work() == "session_closed"
+
+
+async def test_a_replica_that_missed_pruned_changes_forgets_everything(lab, stand_in):
+    settings = {"idle_timeout": "5h"}
+    first, second = await lab.start(stand_in, sessions=settings), await lab.start(stand_in, sessions=settings)
+    client = await second.client().signed_in(await stand_in.new_account())
+    await client.work()
+    await stand_in.log_out(client.copy(url=first.url))
+    lab.clock.advance(2 * HOUR)
+    await first.sweep()
+    assert await client.work() == "session_closed"
