@@ -1,11 +1,9 @@
 """Builds every object, hands each its collaborators, and starts and stops the whole."""
 
-import os
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 
-from aiohttp import web
 from structlog.typing import FilteringBoundLogger
 
 from gateway import __version__
@@ -14,7 +12,6 @@ from gateway.cms.calls import CmsCalls
 from gateway.cms.credentials import Carrier
 from gateway.cms.profile import Profile
 from gateway.cms.routes import Router
-from gateway.config.document import SettingsError
 from gateway.config.secret import find_secret
 from gateway.config.settings import Settings
 from gateway.config.values import Endpoint
@@ -40,19 +37,19 @@ from gateway.pipeline.passage import Passage
 from gateway.pipeline.refusals import Refusals
 from gateway.pipeline.sign_in import SignIn
 from gateway.proxy.address import Addresses
-from gateway.proxy.upstream import HEADER_LIMIT, Upstream
+from gateway.proxy.upstream import Upstream
 from gateway.store.database import Database
-from gateway.store.engines import Sqlite
+from gateway.store.engines import engine_for
 from gateway.store.feed import ChangeFeed
 from gateway.store.keys import Key, Purpose, load_keys
+from gateway.store.leadership import Leadership
 from gateway.watcher import Watcher
 from gateway.web.assets import Assets
+from gateway.web.listener import Listener
 from gateway.web.monitoring import Monitoring
 from gateway.web.pages import Pages, load_translations
 from gateway.web.routes import OwnRoutes
 from gateway.web.session_api import SessionApi
-
-Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
 
 
 class Gateway:
@@ -87,7 +84,9 @@ class Gateway:
         passwords = Passwords(devices, sessions, events)
         single_session = SingleSession(settings.sessions, accounts, sessions)
         admission = Admission(accounts, attempts, devices, lockout, passwords, single_session, sessions, events)
-        self.watcher = Watcher(database, feed, sessions, lockout, failban, devices, logouts, log)
+        self.watcher = Watcher(
+            database, feed, Leadership(database, clock, log), sessions, lockout, failban, devices, logouts, log
+        )
 
         forwarder = Forwarder(upstream)
         gate = Gate(carrier, sessions, failban, devices, database, feed)
@@ -146,10 +145,10 @@ async def run_gateway(
     """Serves for as long as the block lasts. Raises SettingsError or StoreError if it cannot start."""
     async with AsyncExitStack() as stack:
         secret = find_secret(settings)
-        database = Database(Sqlite(settings.database), clock, log)
+        database = Database(engine_for(settings.database), clock, log)
         stack.push_async_callback(database.close)
         await database.open()
-        keys = await load_keys(database, secret)
+        keys = await load_keys(database, secret, [old.get_secret_value() for old in settings.previous_secrets])
         upstream = Upstream(settings.upstream.url, log)
         stack.push_async_callback(upstream.close)
 
@@ -158,23 +157,15 @@ async def run_gateway(
         await gateway.feed.catch_up()
         metrics = None
         if settings.metrics.listen:
-            metrics = await _listen(stack, "metrics.listen", settings.metrics.listen, gateway.monitoring.scrape)
-        listen = await _listen(stack, "listen", settings.listen, gateway.pipeline.handle)
+            scrapes = Listener(gateway.monitoring.scrape, 0)
+            stack.push_async_callback(scrapes.stop)
+            metrics = await scrapes.start("metrics.listen", settings.metrics.listen)
+        callers = Listener(gateway.pipeline.handle, settings.shutdown_timeout)
+        stack.push_async_callback(callers.stop)
+        listen = await callers.start("listen", settings.listen)
         if watch:
+            # Started last and so stopped first: another replica takes over while this one drains.
             gateway.watcher.start()
             stack.push_async_callback(gateway.watcher.stop)
         log.info("started", version=__version__, listen=listen, metrics=metrics, upstream=settings.upstream.url)
         yield Running(gateway, listen, metrics)
-
-
-async def _listen(stack: AsyncExitStack, key: str, endpoint: Endpoint, handler: Handler) -> Endpoint:
-    server = web.Server(handler, access_log=None, auto_decompress=False, max_field_size=HEADER_LIMIT)
-    runner = web.ServerRunner(server, shutdown_timeout=5)
-    await runner.setup()
-    stack.push_async_callback(runner.cleanup)
-    try:
-        await web.TCPSite(runner, endpoint.host, endpoint.port, backlog=1024).start()
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-        raise SettingsError(f"{key}: cannot listen on {endpoint}: {cause}; free it, or set another") from None
-    return Endpoint(endpoint.host, runner.addresses[0][1])

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 
 from structlog.typing import FilteringBoundLogger
 
@@ -10,13 +11,16 @@ from gateway.guards.failban import Failban
 from gateway.guards.lockout import Lockout
 from gateway.guards.logouts import Logouts
 from gateway.guards.sessions import Sessions
-from gateway.store.database import Database, DatabaseUnavailable, Work
+from gateway.store.database import CALL_LIMIT, Database, DatabaseUnavailable, Work
 from gateway.store.feed import ChangeFeed
+from gateway.store.leadership import Leadership
 from gateway.store.queries import BATCH
 
 SWEEP_INTERVAL = 5.0
 _BATCHES_PER_ROUND = 20
 _CHANGES_KEPT = 3600
+_RECEIPTS_KEPT = 60
+_PULSE = 1.0
 
 
 class Watcher:
@@ -24,6 +28,7 @@ class Watcher:
         self,
         database: Database,
         feed: ChangeFeed,
+        leadership: Leadership,
         sessions: Sessions,
         lockout: Lockout,
         failban: Failban,
@@ -33,8 +38,10 @@ class Watcher:
     ) -> None:
         self._database = database
         self._feed = feed
+        self._leadership = leadership
         self._logouts = logouts
         self._log = log
+        self._stopping = asyncio.Event()
         self._tasks: list[asyncio.Task[None]] = []
         self._chores: list[Work[int]] = [
             sessions.sweep,
@@ -44,37 +51,52 @@ class Watcher:
             devices.prune,
             lambda tx: tx.strikes.prune(tx.now),
             lambda tx: tx.state.prune_changes(tx.now - _CHANGES_KEPT),
+            lambda tx: tx.state.prune_receipts(tx.now - _RECEIPTS_KEPT),
         ]
 
     @property
     def leading(self) -> bool:
-        return bool(self._tasks)
+        return self._leadership.held
 
     def start(self) -> None:
         # Apart, so that a slow CMS delays no sweep. The catch-up is for public requests, which never wait for one.
-        jobs = ((self._feed.catch_up, 1.0), (self.sweep, SWEEP_INTERVAL), (self.end_cms_sessions, 1.0))
-        self._tasks = [asyncio.create_task(self._repeat(job, interval)) for job, interval in jobs]
+        loops = (
+            self._repeat(self._feed.catch_up, _PULSE),
+            self._repeat(self._leadership.seek, _PULSE),
+            self._repeat(self.sweep, SWEEP_INTERVAL, as_leader=True),
+            self._repeat(self.end_cms_sessions, _PULSE, as_leader=True),
+        )
+        self._tasks = [asyncio.create_task(loop) for loop in loops]
 
     async def stop(self) -> None:
+        # A chore cut off in its commit would lose its events, so it may finish. A slow CMS is not waited for.
+        self._stopping.set()
+        await asyncio.wait(self._tasks, timeout=CALL_LIMIT)
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
         self._tasks = []
+        # With the database gone, the lease runs out by itself.
+        with suppress(DatabaseUnavailable):
+            await self._leadership.release()
 
     async def sweep(self) -> None:
         for chore in self._chores:
             for _ in range(_BATCHES_PER_ROUND):
-                if await self._database.write(chore) < BATCH:
+                if self._stopping.is_set() or await self._database.write(chore) < BATCH:
                     break
 
     async def end_cms_sessions(self) -> None:
         for _ in range(_BATCHES_PER_ROUND):
-            if not await self._logouts.run_due():
+            if self._stopping.is_set() or not await self._logouts.run_due():
                 break
 
-    async def _repeat(self, job: Callable[[], Awaitable[None]], interval: float) -> None:
+    async def _repeat(self, job: Callable[[], Awaitable[None]], interval: float, *, as_leader: bool = False) -> None:
         loop = asyncio.get_running_loop()
-        while True:
+        while not self._stopping.is_set():
+            if as_leader and not self.leading:
+                await self._rest(_PULSE / 4)
+                continue
             next_round = loop.time() + interval
             try:
                 await job()
@@ -82,4 +104,8 @@ class Watcher:
                 pass  # The store has logged it.
             except Exception as error:
                 self._log.error("watcher_failed", job=job.__name__, error=error)
-            await asyncio.sleep(max(0, next_round - loop.time()))
+            await self._rest(next_round - loop.time())
+
+    async def _rest(self, seconds: float) -> None:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._stopping.wait(), max(0, seconds))

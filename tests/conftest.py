@@ -1,10 +1,14 @@
 """The CMSs and the lab, as fixtures."""
 
+import functools
+import itertools
+from contextlib import ExitStack
+
 import pytest
-from aiohttp import web
 from hypothesis import settings
 
 from tests.support.client import new_http
+from tests.support.databases import SERVERS, run_server
 from tests.support.lab import Lab
 from tests.support.stand_in import StandIn
 from tests.support.strapi import run_strapi
@@ -14,10 +18,42 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_generate_tests(metafunc):
+    # The scenarios that run on every CMS stay on SQLite, or there would be a dozen of each.
+    if metafunc.definition.get_closest_marker("every_engine") and not {"cms", "token_cms", "wagtail"} & {
+        *metafunc.fixturenames
+    }:
+        servers = [pytest.param(name, marks=pytest.mark.system) for name in SERVERS]
+        metafunc.parametrize("engine", servers if "server" in metafunc.fixturenames else ["sqlite", *servers])
+
+
 @pytest.fixture
-async def lab(tmp_path):
+def engine():
+    return "sqlite"
+
+
+@pytest.fixture(scope="session")
+def servers():
+    with ExitStack() as stack:
+        yield functools.cache(lambda engine: stack.enter_context(run_server(engine)))
+
+
+@pytest.fixture
+def server(servers, engine):
+    """The database server of the test's lab. A test that stops it starts it again."""
+    return servers(engine)
+
+
+@pytest.fixture
+def new_database(tmp_path, servers, engine):
+    files = (f"sqlite:///{tmp_path}/gateway{number or ''}.db" for number in itertools.count())
+    return files.__next__ if engine == "sqlite" else servers(engine).new_database
+
+
+@pytest.fixture
+async def lab(tmp_path, new_database):
     async with new_http() as http:
-        lab = Lab(tmp_path, http)
+        lab = Lab(tmp_path, http, new_database())
         yield lab
         await lab.close()
 
@@ -25,14 +61,9 @@ async def lab(tmp_path):
 @pytest.fixture
 async def stand_in():
     cms = StandIn()
-    runner = web.ServerRunner(web.Server(cms.handle, auto_decompress=False, max_field_size=65536), shutdown_timeout=0.1)
-    await runner.setup()
-    await web.TCPSite(runner, "127.0.0.1", 0, backlog=1024).start()
-    # By name: that is when an HTTP client's cookie jar wakes up.
-    cms.url = f"http://localhost:{runner.addresses[0][1]}"
-    cms.stop = runner.cleanup
+    await cms.start()
     yield cms
-    await runner.cleanup()
+    await cms.stop()
 
 
 @pytest.fixture(scope="session")

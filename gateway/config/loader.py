@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gateway.config.document import Document, read_text
 
-_WITH_FILE_TWIN = ("secret", "database")
+_WITH_FILE_TWIN = ("secret", "previous_secrets", "database")
 
 
 def gather(path: Path | None, environment: Mapping[str, str]) -> Document:
@@ -26,7 +26,8 @@ def _read_twin(document: Document, name: str) -> None:
         document.complain((twin,), "takes the path of one file")
     else:
         try:
-            document.data[name] = read_text(document.folder / Path(path).expanduser()).strip()
+            text = read_text(document.folder / Path(path).expanduser()).strip()
+            document.data[name] = [line.strip() for line in text.splitlines()] if name == "previous_secrets" else text
             document.stands_at((name,), (twin,))
         except OSError as error:
             document.complain((twin,), f"cannot be read: {error.strerror}")

@@ -6,6 +6,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from gateway.config.database import SqliteFile
 from gateway.config.document import SettingsError, read_text
 from gateway.config.settings import SHORTEST_SECRET, Settings
 
@@ -13,6 +14,8 @@ from gateway.config.settings import SHORTEST_SECRET, Settings
 def find_secret(settings: Settings) -> str:
     if settings.secret:
         return settings.secret.get_secret_value()
+    if not isinstance(settings.database, SqliteFile):
+        raise SettingsError("secret: is required with a database server")
     path = Path(f"{settings.database.path}.secret")
     try:
         if not path.exists():

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, SecretStr, ValidationInfo, field_validator
 
-from gateway.config.database import DatabaseUrl
+from gateway.config.database import DatabaseServer, DatabaseUrl
 from gateway.config.values import (
     Choice,
     Count,
@@ -103,7 +103,16 @@ class Settings(Section):
     upstream: UpstreamSettings
     database: DatabaseUrl = written("sqlite:///admin-gateway.db")
     secret: Secret | None = None
+    previous_secrets: Many[SecretStr] = ()
+    shutdown_timeout: Duration = written("20s")
     metrics: MetricsSettings = MetricsSettings()
     sessions: SessionSettings = SessionSettings()
     lockout: LockoutSettings = LockoutSettings()
     failban: FailbanSettings = FailbanSettings()
+
+    @field_validator("secret")
+    @classmethod
+    def _shared_by_replicas(cls, secret: SecretStr | None, info: ValidationInfo) -> SecretStr | None:
+        if secret is None and isinstance(info.data.get("database"), DatabaseServer):
+            raise ValueError("is required with a database server; make one with `openssl rand -hex 32`")
+        return secret

@@ -103,7 +103,7 @@ class Attempts:
             return replace(outcome, strikes=tuple(strikes))
 
         # A look without the write lock first, so that a flood of refused attempts holds nobody up.
-        outcome = await self._database.query(lambda tx: self._inspect(tx, attempt))
+        outcome = await self._database.query_for_stranger(lambda tx: self._inspect(tx, attempt))
         return outcome if isinstance(outcome, _Full) else await self._database.write(take)
 
     async def _inspect(self, tx: Transaction, attempt: Attempt) -> Reservation | _Full:

@@ -62,8 +62,7 @@ class Failban:
 
     async def lift_expired(self, tx: Transaction) -> int:
         expired = await tx.bans.expired(tx.now)
-        for ban in expired:
-            await self._lift(tx, ban)
+        await self._lift(tx, expired)
         return len(expired)
 
     def _remembered(self, address: IPAddress, kind: BanKind) -> Refusal | None:
@@ -71,21 +70,20 @@ class Failban:
         return _refusal(bans, self._clock.now()) if bans and not within(address, self._never_banned) else None
 
     async def _impose(self, tx: Transaction, ban: Ban, caller: Caller | None) -> None:
-        for earlier in await tx.bans.on([ban.network]):
-            if not earlier.holds_at(tx.now):
-                await self._lift(tx, earlier)
-        await tx.bans.remove(ban)
+        await self._lift(tx, [earlier for earlier in await tx.bans.on([ban.network]) if not earlier.holds_at(tx.now)])
+        await tx.bans.remove([ban])
         await tx.bans.add(ban)
-        await tx.state.announce(Topic.BAN, ban.network, tx.now)
+        await tx.state.announce(Topic.BAN, [ban.network], tx.now)
         seconds = None if ban.expires_at is None else round(ban.expires_at - tx.now)
         details = {"network": ban.network, "kind": ban.kind, "seconds": seconds}
         self._events.record(tx, Event(Kind.IP_BANNED, caller, reason=ban.reason, details=details))
 
-    async def _lift(self, tx: Transaction, ban: Ban) -> None:
-        await tx.bans.remove(ban)
-        await tx.state.announce(Topic.BAN, ban.network, tx.now)
-        details = {"network": ban.network, "kind": ban.kind}
-        self._events.record(tx, Event(Kind.IP_UNBANNED, reason="expired", details=details))
+    async def _lift(self, tx: Transaction, bans: list[Ban]) -> None:
+        await tx.bans.remove(bans)
+        await tx.state.announce(Topic.BAN, {ban.network for ban in bans}, tx.now)
+        for ban in bans:
+            details = {"network": ban.network, "kind": ban.kind}
+            self._events.record(tx, Event(Kind.IP_UNBANNED, reason="expired", details=details))
 
 
 def _refusal(bans: Iterable[Ban], now: float) -> Refusal | None:

@@ -51,7 +51,7 @@ class Lockout:
         if (await tx.strikes.tally(counter.key, tx.now)).failed < self._settings.max_attempts:
             return None
         if expired := await tx.locks.get(counter.key):
-            await self._lift(tx, expired)
+            await self._lift(tx, [expired])
         duration = self._settings.duration
         await tx.strikes.clear_failures(counter.key)
         await tx.locks.add(
@@ -68,11 +68,13 @@ class Lockout:
 
     async def lift_expired(self, tx: Transaction) -> int:
         expired = await tx.locks.expired(tx.now)
-        for lock in expired:
-            await self._lift(tx, lock)
+        await self._lift(tx, expired)
         return len(expired)
 
-    async def _lift(self, tx: Transaction, lock: Lock) -> None:
-        await tx.locks.remove(lock.counter)
-        event = Event(Kind.ACCOUNT_UNLOCKED, account=lock.name, reason="expired", details={"device": lock.device_id})
-        self._events.record(tx, event)
+    async def _lift(self, tx: Transaction, locks: list[Lock]) -> None:
+        await tx.locks.remove([lock.counter for lock in locks])
+        for lock in locks:
+            event = Event(
+                Kind.ACCOUNT_UNLOCKED, account=lock.name, reason="expired", details={"device": lock.device_id}
+            )
+            self._events.record(tx, event)

@@ -1,6 +1,7 @@
 """Ends sessions inside the CMS, and keeps trying. No refusal waits for this or depends on it."""
 
 import asyncio
+from collections.abc import Mapping
 from dataclasses import replace
 
 from structlog.typing import FilteringBoundLogger
@@ -41,22 +42,23 @@ class Logouts:
         self._vault = vault
         self._log = log
 
-    async def queue(self, tx: Transaction, session: CmsSession, delay: float = 0) -> Logout:
-        logout_id = new_id()
-        logout = Logout(logout_id, self._vault.seal(session, logout_id), 0, tx.now + delay)
-        await tx.logouts.put(logout)
-        return logout
+    async def queue(self, tx: Transaction, sealed: Mapping[str, str | None], delay: float) -> list[Logout]:
+        """`sealed` holds each CMS session under the id that it was sealed for."""
+        queued = [Logout(row_id, value, 0, tx.now + delay) for row_id, value in sealed.items() if value]
+        await tx.logouts.add(*queued)
+        return queued
 
     async def conclude(self, logout: Logout, *, done: bool) -> None:
         """For a logout that was queued in case the caller's own failed."""
         await self._database.write(
-            lambda tx: tx.logouts.remove(logout.id) if done else tx.logouts.put(replace(logout, due_at=tx.now))
+            lambda tx: tx.logouts.remove(logout.id) if done else tx.logouts.update(replace(logout, due_at=tx.now))
         )
 
     async def end_now(self, session: CmsSession) -> None:
         """For a session that was never let out to its caller."""
         if unfinished := await self._cms.end(session):
-            await self._database.write(lambda tx: self.queue(tx, unfinished, delay=5))
+            row_id = new_id()
+            await self._database.write(lambda tx: self.queue(tx, {row_id: self._vault.seal(unfinished, row_id)}, 5))
 
     async def run_due(self) -> bool:
         """Works through one batch. True if more may be waiting."""
@@ -64,7 +66,7 @@ class Logouts:
         async def claim(tx: Transaction) -> list[Logout]:
             due = await tx.logouts.due(tx.now, _AT_ONCE)
             for logout in due:
-                await tx.logouts.put(replace(logout, due_at=tx.now + CLAIM))
+                await tx.logouts.update(replace(logout, due_at=tx.now + CLAIM))
             return due
 
         if not await self._database.query(lambda tx: tx.logouts.due(tx.now, 1)):
@@ -87,6 +89,6 @@ class Logouts:
                 await tx.logouts.remove(logout.id)
             else:
                 due_at = tx.now + min(5 * 2.0**logout.tries, _LONGEST_PAUSE)
-                await tx.logouts.put(
+                await tx.logouts.update(
                     Logout(logout.id, self._vault.seal(unfinished, logout.id), logout.tries + 1, due_at)
                 )

@@ -18,6 +18,5 @@ class Passwords:
     async def changed(self, tx: Transaction, account: Account, caller: Caller, spared_session: str | None) -> None:
         self._events.record(tx, Event(Kind.PASSWORD_CHANGED, caller, account.name))
         await self._devices.void(tx, account)
-        for session in await self._sessions.live_of(tx, account.id):
-            if session.id != spared_session:
-                await self._sessions.end(tx, session, Reason.SESSION_REVOKED, caller, cause="password_changed")
+        others = [session for session in await self._sessions.live_of(tx, account.id) if session.id != spared_session]
+        await self._sessions.end(tx, others, Reason.SESSION_REVOKED, caller, cause="password_changed")

@@ -32,8 +32,8 @@ class Registry:
     async def register(self, tx: Transaction, session_id: str, credentials: Collection[Credential]) -> None:
         kinds = {self._digest(credential): credential.kind for credential in credentials}
         # A CMS may hand out the same value again, and replicas must then forget whose it was.
-        for earlier in {session.id for session in (await tx.sessions.by_credentials(kinds)).values()} - {session_id}:
-            await tx.state.announce(Topic.SESSION, earlier, tx.now)
+        earlier = {session.id for session in (await tx.sessions.by_credentials(kinds)).values()} - {session_id}
+        await tx.state.announce(Topic.SESSION, earlier, tx.now)
         await tx.sessions.register(session_id, kinds, tx.now)
 
     async def trim(self, tx: Transaction, session_id: str, credentials: Collection[Credential]) -> None:

@@ -94,32 +94,34 @@ class Sessions:
         return True
 
     async def live_of(self, tx: Transaction, account_id: str) -> list[Session]:
-        return [s for s in await tx.sessions.live_of(account_id) if not await self._end_if_overdue(tx, s)]
+        return await self._end_overdue(tx, await tx.sessions.live_of(account_id))
 
     async def end(
         self,
         tx: Transaction,
-        session: Session,
+        sessions: Collection[Session],
         reason: Reason,
         caller: Caller | None = None,
         *,
         cause: str | None = None,
         logout_delay: float = 0,
-    ) -> Logout | None:
-        """Returns the queued logout from the CMS, or None if the session was not ended by this call."""
-        cms = await self.inside_cms(tx, session)
-        # Activity is written without the write lock, so it may have come since the session was read.
-        unless_active_after = session.active_at if reason is Reason.SESSION_IDLE else None
-        if not await tx.sessions.end(session.id, reason, tx.now, unless_active_after):
-            return None
-        await tx.state.announce(Topic.SESSION, session.id, tx.now)
-        event = Event(_EVENTS[reason], caller, session.account.name, session.id, reason.value, {"cause": cause})
-        self._events.record(tx, event)
-        return await self._logouts.queue(tx, cms, logout_delay) if cms else None
+    ) -> list[Logout]:
+        """Returns the queued logout from the CMS, which has its session's id, for each session that this call ended."""
+        if not sessions:
+            return []
+        # Activity is written without the write lock, so it may have come since the sessions were read.
+        unless_active_after = self.expiry.cutoffs(tx.now)[0] if reason is Reason.SESSION_IDLE else None
+        ended = await tx.sessions.end([session.id for session in sessions], reason, tx.now, unless_active_after)
+        await tx.state.announce(Topic.SESSION, ended, tx.now)
+        for session in sessions:
+            if session.id in ended:
+                event = Event(_EVENTS[reason], caller, session.account.name, session.id, reason.value, {"cause": cause})
+                self._events.record(tx, event)
+        return await self._logouts.queue(tx, ended, logout_delay)
 
     async def sweep(self, tx: Transaction) -> int:
         overdue = await tx.sessions.overdue(*self.expiry.cutoffs(tx.now))
-        return sum([await self._end_if_overdue(tx, session) for session in overdue])
+        return len(overdue) - len(await self._end_overdue(tx, overdue))
 
     async def prune(self, tx: Transaction) -> int:
         return await tx.sessions.prune(tx.now - _KEPT_AFTER_END)
@@ -127,7 +129,7 @@ class Sessions:
     async def _judge(self, session: Session) -> Session:
         async def end(tx: Transaction) -> None:
             if stored := await tx.sessions.get(session.id):
-                await self._end_if_overdue(tx, stored)
+                await self._end_overdue(tx, [stored])
 
         if self._seems_overdue(session):
             # Another replica may have seen activity since.
@@ -143,9 +145,13 @@ class Sessions:
     async def _reload(self, session: Session) -> Session:
         return await self._registry.reload(session.id) or replace(session, end_reason=Reason.SESSION_UNKNOWN)
 
-    async def _end_if_overdue(self, tx: Transaction, session: Session) -> bool:
-        reason = self.expiry.overdue(session, tx.now)
-        return reason is not None and await self.end(tx, session, reason) is not None
+    async def _end_overdue(self, tx: Transaction, sessions: list[Session]) -> list[Session]:
+        """Returns the others."""
+        ended: set[str] = set()
+        for reason in (Reason.SESSION_IDLE, Reason.SESSION_EXPIRED):
+            overdue = [session for session in sessions if self.expiry.overdue(session, tx.now) is reason]
+            ended.update(logout.id for logout in await self.end(tx, overdue, reason))
+        return [session for session in sessions if session.id not in ended]
 
     async def _moved(self, session: Session, caller: Caller) -> None:
         place = hashlib.sha256(f"{caller.address} {caller.user_agent}".encode()).hexdigest()
@@ -158,7 +164,7 @@ class Sessions:
                     tx, Event(Kind.DEVICE_CHANGED, caller, session.account.name, session.id, details=before)
                 )
             if revoke:
-                await self.end(tx, session, Reason.SESSION_REVOKED, caller, cause="device_changed")
+                await self.end(tx, [session], Reason.SESSION_REVOKED, caller, cause="device_changed")
 
         if revoke or session.moved_to != place:
             await self._database.write(note)

@@ -29,8 +29,7 @@ class SingleSession:
         own = [session for session in live if session.id in carried or session.device_id in proof.ids]
         if self._settings.on_second_login is SecondLogin.REJECT and len(own) < len(live):
             return False
-        for session in live:
-            await self._sessions.end(tx, session, Reason.SESSION_REPLACED, caller)
+        await self._sessions.end(tx, live, Reason.SESSION_REPLACED, caller)
         return True
 
     def _is_exempt(self, account: Account, caller: Caller) -> bool:

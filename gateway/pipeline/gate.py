@@ -100,7 +100,9 @@ class Gate:
     async def _refuse_if_banned(self, visit: Visit) -> None:
         if banned := self._failban.automatic_ban(visit.caller.address):
             proof = self._devices.read(visit.cookie(DEVICE_COOKIE))
-            if not proof.ids or not await self._database.query(lambda tx: self._devices.any_known(tx, proof)):
+            if not proof.ids or not await self._database.query_for_stranger(
+                lambda tx: self._devices.any_known(tx, proof)
+            ):
                 raise banned
 
 

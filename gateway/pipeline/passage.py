@@ -90,14 +90,14 @@ class Passage:
         cms = await self._inside_cms(session)
 
         # Ended first: the logout holds even if the CMS never hears of it.
-        async def end(tx: Transaction) -> Logout | None:
-            return await self._sessions.end(tx, session, Reason.SESSION_CLOSED, visit.caller, logout_delay=CLAIM)
+        async def end(tx: Transaction) -> list[Logout]:
+            return await self._sessions.end(tx, [session], Reason.SESSION_CLOSED, visit.caller, logout_delay=CLAIM)
 
-        fallback = await self._database.write(end)
+        fallbacks = await self._database.write(end)
         if route.set:
             body = encode_fields(Conversation(cms).fill_all(route.set), self._encoding, visit.headers)
         reply = await self._forwarder.exchange(visit, body, CLAIM)
-        if fallback:
+        for fallback in fallbacks:
             with suppress(DatabaseUnavailable):
                 await self._logouts.conclude(fallback, done=Answer(reply).shows(route.ok))
         reply.headers.add("Set-Cookie", cookie_header(SESSION_COOKIE, "", secure=visit.secure))
@@ -125,7 +125,7 @@ class Passage:
             if changed and (account := await self._whose(tx, route, session, answer, asked)):
                 await self._passwords.changed(tx, account, visit.caller, session.id)
             if changed and route.password and route.password.ends_session:
-                await self._sessions.end(tx, session, Reason.SESSION_CLOSED, visit.caller, cause="password_changed")
+                await self._sessions.end(tx, [session], Reason.SESSION_CLOSED, visit.caller, cause="password_changed")
             await self._end_if_dropped(tx, visit, session, issue)
             return survived
 
@@ -150,7 +150,7 @@ class Passage:
         cms = await self._sessions.inside_cms(tx, session) if issue.deleted else None
         dropped = {c for c in self._carrier.presented(visit.headers) if c.kind in issue.deleted}
         if cms and not dropped.isdisjoint(cms.credentials):
-            await self._sessions.end(tx, session, Reason.SESSION_CLOSED, visit.caller, cause="ended_by_cms")
+            await self._sessions.end(tx, [session], Reason.SESSION_CLOSED, visit.caller, cause="ended_by_cms")
 
     async def _inside_cms(self, session: Session) -> CmsSession:
         cms = await self._database.query(lambda tx: self._sessions.inside_cms(tx, session))

@@ -43,8 +43,10 @@ class BanQueries(Queries):
     async def add(self, ban: Ban) -> None:
         await self._run(bans.insert().values({column.name: getattr(ban, column.name) for column in bans.c}))
 
-    async def remove(self, ban: Ban) -> None:
-        await self._run(bans.delete().where(bans.c.network == ban.network, bans.c.kind == ban.kind))
+    async def remove(self, removed: Collection[Ban]) -> None:
+        for kind in {ban.kind for ban in removed}:
+            networks = [ban.network for ban in removed if ban.kind == kind]
+            await self._run(bans.delete().where(bans.c.kind == kind, bans.c.network.in_(networks)))
 
     async def count(self, now: float) -> int:
         holding = or_(bans.c.expires_at.is_(None), bans.c.expires_at > now)

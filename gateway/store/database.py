@@ -1,26 +1,28 @@
-"""Runs work on the database: one writer at a time, passing faults retried, every call within a time limit."""
+"""The way in to the database: one writer at a time across all replicas, and a refusal when it does not answer."""
 
 import asyncio
-import secrets
-from collections.abc import Awaitable, Callable
-from typing import Any, TypeVar
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from typing import TypeVar
 
-from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 from sqlalchemy.ext.asyncio import AsyncConnection
 from structlog.typing import FilteringBoundLogger
 
 from gateway.clock import Clock
 from gateway.refusal import Reason, Refusal
-from gateway.store.engines import Sqlite
-from gateway.store.schema import StoreError, migrate
+from gateway.store.calls import Calls, Use, cause_of
+from gateway.store.engines.base import MIGRATION_LIMIT, Engine
+from gateway.store.queries import new_id
+from gateway.store.schema import SCHEMA, TOO_NEW, StoreError, migrate
 from gateway.store.transaction import Transaction
 
 T = TypeVar("T")
 Work = Callable[[Transaction], Awaitable[T]]
 
 CALL_LIMIT = 2.0
-MIGRATION_LIMIT = 600.0
-QUEUE_LIMIT = 20.0
+_FIRST_CALL_LIMIT = 10.0
+_QUEUE_LIMIT = 20.0
 
 
 class DatabaseUnavailable(Refusal):
@@ -31,70 +33,111 @@ class DatabaseUnavailable(Refusal):
 class Database:
     """`work` may run more than once, so it touches nothing but its transaction."""
 
-    def __init__(self, engine: Sqlite, clock: Clock, log: FilteringBoundLogger) -> None:
+    def __init__(self, engine: Engine, clock: Clock, log: FilteringBoundLogger) -> None:
         self._engine = engine
+        self._calls = Calls(engine)
         self._clock = clock
         self._log = log
-        self._turn = asyncio.Lock()
+        self._writers = asyncio.Semaphore(1)
+        self._strangers = asyncio.Semaphore(4)
         self._faults = 0
-        self._calls: set[asyncio.Task[Any]] = set()
+        self._outdated = False
         self.up = True
 
     async def open(self) -> None:
-        async def upgrade(connection: AsyncConnection) -> None:
+        async def upgrade(connection: AsyncConnection) -> bool:
             await self._engine.lock_schema(connection)
-            await connection.run_sync(migrate)
+            migrated = await connection.run_sync(migrate)
             await self._engine.unlock_schema(connection)
+            return migrated
 
         try:
-            self._engine.prepare()
-            await self._within(MIGRATION_LIMIT, upgrade)
-        except (SQLAlchemyError, OSError) as error:
+            await self._calls.run(lambda connection: connection.exec_driver_sql("SELECT 1"), _FIRST_CALL_LIMIT)
+            if await self._calls.run(upgrade, MIGRATION_LIMIT):
+                self._log.info("database_migrated", schema=SCHEMA)
+        except self._engine.faults as error:
             raise StoreError(f"the database at {self._engine.place} cannot be opened: {_describe(error)}") from None
+        await self.revision()
 
     async def close(self) -> None:
-        if self._calls:
-            await asyncio.wait(self._calls, timeout=CALL_LIMIT)
-        await self._engine.pool.dispose()
+        await self._calls.close(CALL_LIMIT)
+
+    async def revision(self) -> int:
+        """The same read sets the clock, and notices a migration that this release cannot follow."""
+
+        async def read(tx: Transaction) -> int:
+            asked_at = time.monotonic()
+            pulse = await tx.state.pulse(self._engine.time_sql)
+            self._clock.align(pulse.time, asked_at)
+            if pulse.oldest_reader > SCHEMA and not self._outdated:
+                self._log.error("schema_too_new", hint=TOO_NEW)
+            self._outdated = pulse.oldest_reader > SCHEMA
+            return pulse.revision
+
+        revision = await self.query(read)
+        if self._outdated:
+            raise DatabaseUnavailable
+        return revision
 
     async def query(self, work: Work[T]) -> T:
         """Takes no lock: each statement stands alone. For reads, and for an update that is safe by itself."""
         return await self._call(lambda connection: work(Transaction(connection, self._clock.now())))
 
+    async def query_for_stranger(self, work: Work[T]) -> T:
+        """For a read that anyone can cause. Few run at once, so a flood leaves connections for editors."""
+        async with self._turn(self._strangers):
+            return await self.query(work)
+
     async def write(self, work: Work[T]) -> T:
         """All or nothing, and alone across every replica: what `work` reads stays true until it commits."""
+        receipt = new_id()
+        # A try whose commit was sent. If the answer is lost, the receipt tells the next try whether it took.
+        sent: tuple[Transaction, T] | None = None
 
-        async def transact(connection: AsyncConnection) -> T:
+        async def transact(connection: AsyncConnection) -> tuple[Transaction, T]:
+            nonlocal sent
             await self._engine.begin(connection)
-            transaction = Transaction(connection, self._clock.now())
-            try:
-                result = await work(transaction)
-            except Refusal:
-                await connection.exec_driver_sql("ROLLBACK")
-                raise
-            await connection.exec_driver_sql("COMMIT")
-            for callback in transaction.after_commit:
-                callback()
-            return result
+            tx = Transaction(connection, self._clock.now())
+            if not (sent and await tx.state.has_receipt(receipt)):
+                try:
+                    sent = tx, await work(tx)
+                except Refusal:
+                    await self._engine.end(connection, "ROLLBACK")
+                    raise
+                if tx.has_written and self._engine.is_remote:
+                    await tx.state.leave_receipt(receipt, tx.now)
+            await self._engine.end(connection, "COMMIT")
+            return sent
 
+        # Writers queue here and not in the database, which keeps the pool free for reads.
+        async with self._turn(self._writers):
+            if self._outdated:
+                raise DatabaseUnavailable
+            committed, result = await self._call(transact)
+        for callback in committed.after_commit:
+            callback()
+        return result
+
+    @asynccontextmanager
+    async def _turn(self, queue: asyncio.Semaphore) -> AsyncIterator[None]:
         faults = self._faults
         try:
-            # Writers queue here and not in the database, which keeps the pool free for reads.
-            await asyncio.wait_for(self._turn.acquire(), QUEUE_LIMIT)
+            async with asyncio.timeout(_QUEUE_LIMIT):
+                await queue.acquire()
         except TimeoutError:
             raise DatabaseUnavailable from None
         try:
             if self._faults != faults and not self.up:
-                # It went down during the wait; each writer finding that out in turn would take minutes.
+                # It went down during the wait; each in the queue finding that out in turn would take minutes.
                 raise DatabaseUnavailable
-            return await self._call(transact)
+            yield
         finally:
-            self._turn.release()
+            queue.release()
 
-    async def _call(self, use: Callable[[AsyncConnection], Awaitable[T]]) -> T:
+    async def _call(self, use: Use[T]) -> T:
         try:
-            result = await self._within(CALL_LIMIT, use)
-        except (SQLAlchemyError, OSError) as error:
+            result = await self._calls.run(use, CALL_LIMIT)
+        except self._engine.faults as error:
             self._faults += 1
             if self.up:
                 self._log.error("database_down", cause=_describe(error))
@@ -105,45 +148,8 @@ class Database:
         self.up = True
         return result
 
-    async def _within(self, limit: float, use: Callable[[AsyncConnection], Awaitable[T]]) -> T:
-        # In a task of its own: a driver can hang while it cleans up after a cancellation, and the caller must not.
-        call = asyncio.create_task(self._retrying(use))
-        self._calls.add(call)
-        call.add_done_callback(self._forget)
-        try:
-            await asyncio.wait([call], timeout=limit)
-            if not call.done():
-                raise TimeoutError(f"no answer within {limit:g} s")
-            return call.result()
-        finally:
-            call.cancel()
-
-    def _forget(self, call: asyncio.Task[Any]) -> None:
-        self._calls.discard(call)
-        if not call.cancelled():
-            call.exception()  # An abandoned call's error has no reader, and asyncio would log it.
-
-    async def _retrying(self, use: Callable[[AsyncConnection], Awaitable[T]]) -> T:
-        while True:
-            try:
-                return await self._once(use)
-            except DBAPIError as error:
-                if not (error.orig and self._engine.may_pass(error.orig)):
-                    raise
-            await asyncio.sleep(secrets.randbelow(10) / 1000)
-
-    async def _once(self, use: Callable[[AsyncConnection], Awaitable[T]]) -> T:
-        async with self._engine.pool.connect() as connection:
-            try:
-                return await use(connection)
-            except Refusal:
-                raise
-            except BaseException:
-                # It may be inside a transaction. Closing it is the one sure rollback.
-                await connection.invalidate()
-                raise
-
 
 def _describe(error: BaseException) -> str:
-    cause = getattr(error, "orig", None) or error
-    return (str(cause).splitlines() or [type(cause).__name__])[0]
+    cause = cause_of(error)
+    lines = [line for part in (cause, cause.__cause__) if part for line in str(part).splitlines()[:1]]
+    return ": ".join(dict.fromkeys(lines)) or type(cause).__name__

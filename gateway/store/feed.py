@@ -52,7 +52,7 @@ class ChangeFeed:
                     waiter.set_result(None)
 
     async def _read(self) -> None:
-        seen, newest = self._revision, await self._database.query(lambda tx: tx.state.revision())
+        seen, newest = self._revision, await self._database.revision()
         if newest == seen:
             return
         changes = None

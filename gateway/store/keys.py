@@ -3,6 +3,7 @@
 import base64
 import hmac
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -47,15 +48,22 @@ class Key:
             return None
 
 
-async def load_keys(database: Database, secret: str) -> dict[Purpose, Key]:
-    wrapper = Key(HKDF(SHA256(), 32, None, b"admin-gateway key wrapping").derive(os.fsencode(secret)))
+async def load_keys(database: Database, secret: str, previous_secrets: Iterable[str]) -> dict[Purpose, Key]:
+    """Makes the keys that are missing, and wraps anew those that a previous secret opens."""
+    wrapper, previous = _wrapper(secret), [_wrapper(old) for old in previous_secrets]
 
     async def load(tx: Transaction) -> dict[Purpose, Key]:
         found: dict[str, bytes] = {}
         for name, wrapped in (await tx.state.wrapped_keys()).items():
             material = wrapper.unseal(wrapped, name)
             if material is None:
-                raise StoreError("the secret is not the one that this database was set up with; restore that secret")
+                material = next(filter(None, (old.unseal(wrapped, name) for old in previous)), None)
+                if material is None:
+                    raise StoreError(
+                        "the secret is not the one that this database uses. Give every replica the same secret; "
+                        "to change it, list the old one under previous_secrets"
+                    )
+                await tx.state.put_key(name, wrapper.seal(material, name))
             found[name] = material
         for purpose in Purpose:
             if purpose not in found:
@@ -64,3 +72,7 @@ async def load_keys(database: Database, secret: str) -> dict[Purpose, Key]:
         return {purpose: Key(found[purpose]) for purpose in Purpose}
 
     return await database.write(load)
+
+
+def _wrapper(secret: str) -> Key:
+    return Key(HKDF(SHA256(), 32, None, b"admin-gateway key wrapping").derive(os.fsencode(secret)))

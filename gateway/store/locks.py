@@ -1,5 +1,6 @@
 """Locks on accounts, and on single devices of an account."""
 
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
 
 from sqlalchemy import distinct, func, select
@@ -26,8 +27,9 @@ class LockQueries(Queries):
     async def add(self, lock: Lock) -> None:
         await self._run(locks.insert().values(asdict(lock)))
 
-    async def remove(self, counter: str) -> None:
-        await self._run(locks.delete().where(locks.c.counter == counter))
+    async def remove(self, counters: Collection[str]) -> None:
+        if counters:
+            await self._run(locks.delete().where(locks.c.counter.in_(counters)))
 
     async def expired(self, now: float) -> list[Lock]:
         rows = await self._run(select(locks).where(locks.c.expires_at <= now).limit(BATCH))

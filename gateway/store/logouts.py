@@ -17,9 +17,12 @@ class Logout:
 
 
 class LogoutQueries(Queries):
-    async def put(self, logout: Logout) -> None:
-        await self.remove(logout.id)
-        await self._run(logouts.insert().values(asdict(logout)))
+    async def add(self, *added: Logout) -> None:
+        if added:
+            await self._run(logouts.insert(), [asdict(logout) for logout in added])
+
+    async def update(self, logout: Logout) -> None:
+        await self._run(logouts.update().where(logouts.c.id == logout.id).values(asdict(logout)))
 
     async def remove(self, logout_id: str) -> None:
         await self._run(logouts.delete().where(logouts.c.id == logout_id))

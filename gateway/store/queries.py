@@ -1,25 +1,31 @@
 """What the queries of every table have in common."""
 
 import secrets
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
 
-from sqlalchemy import Column, ColumnElement, select
-from sqlalchemy.ext.asyncio import AsyncConnection
+from sqlalchemy import Column, ColumnElement, CursorResult, Executable, select
 
-BATCH = 100
+BATCH = 200
 
 
 def new_id() -> str:
     return secrets.token_hex(16)
 
 
-class Queries:
-    def __init__(self, connection: AsyncConnection) -> None:
-        self._run = connection.execute
+class Runner(Protocol):
+    async def __call__(
+        self, statement: Executable, rows: Sequence[Mapping[str, Any]] | None = None
+    ) -> CursorResult[*tuple[Any, ...]]: ...
 
-    async def _delete_batch(self, key: Column[Any], condition: ColumnElement[bool], limit: int = BATCH) -> list[Any]:
+
+class Queries:
+    def __init__(self, run: Runner) -> None:
+        self._run = run
+
+    async def _delete_batch(self, key: Column[Any], condition: ColumnElement[bool]) -> list[Any]:
         """In two steps, since the engines share no `DELETE ... LIMIT`."""
-        found = list((await self._run(select(key).where(condition).limit(limit))).scalars())
+        found = list((await self._run(select(key).where(condition).limit(BATCH))).scalars())
         if found:
             await self._run(key.table.delete().where(key.in_(found)))
         return found

@@ -74,10 +74,19 @@ class SessionQueries(Queries):
     async def reseal(self, session_id: str, sealed: str) -> None:
         await self._update(session_id, sealed=sealed)
 
-    async def end(self, session_id: str, reason: Reason, now: float, unless_active_after: float | None) -> bool:
-        """False if it had ended already, or has been active since."""
-        conditions = [] if unless_active_after is None else [sessions.c.active_at <= unless_active_after]
-        return await self._update(session_id, *conditions, ended_at=now, end_reason=reason.value, sealed=None)
+    async def end(
+        self, ids: Collection[str], reason: Reason, now: float, unless_active_after: float | None
+    ) -> dict[str, str | None]:
+        """Those that this call ended, each with what was sealed in it. Needs the write lock."""
+        chosen = sessions.c.id.in_(ids) & _LIVE
+        sealed = {row.id: row.sealed for row in await self._run(select(sessions.c.id, sessions.c.sealed).where(chosen))}
+        statement = sessions.update().where(chosen).values(ended_at=now, end_reason=reason.value, sealed=None)
+        if unless_active_after is not None:
+            statement = statement.where(sessions.c.active_at <= unless_active_after)
+        if (await self._run(statement)).rowcount < len(sealed):
+            for survivor in (await self._run(select(sessions.c.id).where(chosen))).scalars():
+                del sealed[survivor]
+        return sealed
 
     async def register(self, session_id: str, kinds: Mapping[str, str], now: float) -> None:
         """`kinds` maps each digest to the name of its credential. A digest that is registered already moves here."""

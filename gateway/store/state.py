@@ -1,12 +1,13 @@
-"""The one-row state (write lock, revision, lease) and the log of what each revision changed."""
+"""What replicas coordinate by: the revision and its log of changes, the lease, receipts and keys."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import StrEnum
 
-from sqlalchemy import select
+from sqlalchemy import literal_column, select
 
 from gateway.store.queries import Queries
-from gateway.store.tables import changes, keys, state
+from gateway.store.tables import changes, keys, receipts, state
 
 
 class Topic(StrEnum):
@@ -21,15 +22,35 @@ class Change:
     subject: str
 
 
-class StateQueries(Queries):
-    async def revision(self) -> int:
-        return int((await self._run(select(state.c.revision))).scalar_one())
+@dataclass(frozen=True)
+class Pulse:
+    revision: int
+    oldest_reader: int
+    time: float
 
-    async def announce(self, topic: Topic, subject: str, now: float) -> None:
-        """Tells every replica to drop what it remembers of `subject`."""
-        await self._run(state.update().values(revision=state.c.revision + 1))
-        revision = select(state.c.revision).scalar_subquery()
-        await self._run(changes.insert().values(revision=revision, topic=topic.value, subject=subject, made_at=now))
+
+@dataclass(frozen=True)
+class Lease:
+    leader: str | None
+    until: float
+
+
+class StateQueries(Queries):
+    async def pulse(self, time_sql: str) -> Pulse:
+        row = (await self._run(select(state.c.revision, state.c.oldest_reader, literal_column(time_sql)))).one()
+        return Pulse(row[0], row[1], float(row[2]))
+
+    async def announce(self, topic: Topic, subjects: Collection[str], now: float) -> None:
+        """Tells every replica to drop what it remembers of these. Needs the write lock."""
+        if not subjects:
+            return
+        revision = (await self._run(select(state.c.revision))).scalar_one()
+        await self._run(state.update().values(revision=revision + len(subjects)))
+        rows = [
+            {"revision": number, "topic": topic.value, "subject": subject, "made_at": now}
+            for number, subject in enumerate(subjects, revision + 1)
+        ]
+        await self._run(changes.insert(), rows)
 
     async def changes(self, after: int, upto: int) -> list[Change]:
         query = select(changes.c.revision, changes.c.topic, changes.c.subject)
@@ -38,6 +59,21 @@ class StateQueries(Queries):
 
     async def prune_changes(self, before: float) -> int:
         return len(await self._delete_batch(changes.c.revision, changes.c.made_at < before))
+
+    async def lease(self) -> Lease:
+        return Lease(*(await self._run(select(state.c.leader, state.c.lease_until))).one())
+
+    async def set_lease(self, lease: Lease) -> None:
+        await self._run(state.update().values(leader=lease.leader, lease_until=lease.until))
+
+    async def leave_receipt(self, receipt: str, now: float) -> None:
+        await self._run(receipts.insert().values(id=receipt, made_at=now))
+
+    async def has_receipt(self, receipt: str) -> bool:
+        return (await self._run(select(receipts.c.id).where(receipts.c.id == receipt))).first() is not None
+
+    async def prune_receipts(self, before: float) -> int:
+        return len(await self._delete_batch(receipts.c.id, receipts.c.made_at < before))
 
     async def wrapped_keys(self) -> dict[str, str]:
         return {row.purpose: row.wrapped for row in await self._run(select(keys))}

@@ -33,6 +33,7 @@ state = Table(
     Column("id", Integer, primary_key=True, autoincrement=False),
     Column("revision", BigInteger, nullable=False),
     Column("oldest_reader", Integer, nullable=False),
+    Column("vouched_by", String(32), nullable=False),
     Column("leader", Id),
     Column("lease_until", Moment, nullable=False),
 )
@@ -43,6 +44,13 @@ changes = Table(
     Column("revision", BigInteger, primary_key=True, autoincrement=False),
     Column("topic", String(16), nullable=False),
     Column("subject", String(64), nullable=False),
+    Column("made_at", Moment, nullable=False, index=True),
+)
+
+receipts = Table(
+    f"{PREFIX}receipts",
+    metadata,
+    Column("id", Id, primary_key=True),
     Column("made_at", Moment, nullable=False, index=True),
 )
 

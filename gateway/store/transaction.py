@@ -1,7 +1,9 @@
 """One unit of work on the database: the queries of every table, on one connection."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
+from sqlalchemy import CursorResult, Executable
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.store.accounts import AccountQueries, DeviceQueries
@@ -15,13 +17,21 @@ from gateway.store.strikes import StrikeQueries
 
 class Transaction:
     def __init__(self, connection: AsyncConnection, now: float) -> None:
+        self._connection = connection
         self.now = now
+        self.has_written = False
         self.after_commit: list[Callable[[], None]] = []
-        self.state = StateQueries(connection)
-        self.accounts = AccountQueries(connection)
-        self.devices = DeviceQueries(connection)
-        self.sessions = SessionQueries(connection)
-        self.logouts = LogoutQueries(connection)
-        self.strikes = StrikeQueries(connection)
-        self.locks = LockQueries(connection)
-        self.bans = BanQueries(connection)
+        self.state = StateQueries(self._run)
+        self.accounts = AccountQueries(self._run)
+        self.devices = DeviceQueries(self._run)
+        self.sessions = SessionQueries(self._run)
+        self.logouts = LogoutQueries(self._run)
+        self.strikes = StrikeQueries(self._run)
+        self.locks = LockQueries(self._run)
+        self.bans = BanQueries(self._run)
+
+    async def _run(
+        self, statement: Executable, rows: Sequence[Mapping[str, Any]] | None = None
+    ) -> CursorResult[*tuple[Any, ...]]:
+        self.has_written |= statement.is_dml
+        return await self._connection.execute(statement, rows)

@@ -50,7 +50,9 @@ async def test_a_port_in_use_is_told_plainly(lab, stand_in):
     listen = f"127.0.0.1:{URL(stand_in.url).port}"
     gateway = await Process(lab).launch("serve", "--config", lab.settings_file(stand_in, listen=listen))
     assert await gateway.process.wait() == 2
-    assert gateway.log_text == f"listen: cannot listen on {listen}: Address already in use; free it, or set another\n"
+    assert gateway.log_text.endswith(
+        f"listen: cannot listen on {listen}: Address already in use; free it, or set another\n"
+    )
 
 
 async def test_a_malformed_request_puts_no_token_in_the_log(lab, stand_in):

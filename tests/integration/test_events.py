@@ -14,7 +14,16 @@ async def test_each_decision_emits_one_event_and_is_counted(lab, stand_in):
     await gateway.sweep()
 
     assert [event["event"] for event in gateway.events()] == [
-        *("started", "login", "session_created", "session_replaced", "login", "session_created", "request_refused"),
+        *(
+            "database_migrated",
+            "started",
+            "login",
+            "session_created",
+            "session_replaced",
+            "login",
+            "session_created",
+            "request_refused",
+        ),
         *["login_failed"] * 5,
         *("account_locked", "ip_banned", "request_refused", "request_refused"),
         *("logout", "account_unlocked", "ip_unbanned"),
@@ -54,7 +63,7 @@ async def test_a_stranger_s_text_stays_text_in_the_log(lab, stand_in):
     gateway = await lab.start(stand_in)
     await stand_in.log_in(gateway.client(agent='x"}\u202e\t'), 'a"}\u2028{"event": "login', "x")
     assert gateway.log_text.isascii()
-    assert [event["event"] for event in gateway.events()] == ["started", "login_failed"]
+    assert [event["event"] for event in gateway.events()] == ["database_migrated", "started", "login_failed"]
 
 
 async def test_health_is_on_the_main_listener_and_metrics_are_not(lab, stand_in):

@@ -7,6 +7,8 @@ from tests.support.client import PAGE
 from tests.support.cms import Account
 from tests.support.lab import MINUTE, eventually
 
+pytestmark = pytest.mark.every_engine
+
 OFFICE = "203.0.113.7"
 
 

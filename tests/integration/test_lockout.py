@@ -6,6 +6,8 @@ from tests.support.client import PAGE
 from tests.support.cms import Account
 from tests.support.lab import DAY, MINUTE, eventually
 
+pytestmark = pytest.mark.every_engine
+
 NO_BANS = {"enabled": False}
 LOCKING = [None] * 4 + ["account_locked"]
 

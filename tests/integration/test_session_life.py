@@ -4,6 +4,8 @@ import pytest
 
 from tests.support.lab import DAY, HOUR, MINUTE, eventually
 
+pytestmark = pytest.mark.every_engine
+
 
 async def test_a_session_ends_after_thirty_idle_minutes_with_no_watcher(lab, cms):
     client = await (await lab.start(cms)).client().signed_in(await cms.new_account())

@@ -6,6 +6,8 @@ from tests.support.client import PAGE
 from tests.support.cms import Account
 from tests.support.lab import MINUTE
 
+pytestmark = pytest.mark.every_engine
+
 REJECT = {"on_second_login": "reject"}
 
 

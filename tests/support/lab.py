@@ -5,15 +5,20 @@ import io
 import itertools
 import json
 from contextlib import AsyncExitStack
+from dataclasses import replace
 
 from prometheus_client.parser import text_string_to_metric_families
 from yarl import URL
 
 from gateway.app import run_gateway
 from gateway.clock import Clock
+from gateway.cms.credentials import BEARER, Credential
 from gateway.cms.loader import load_settings
+from gateway.cms.session import CmsSession
 from gateway.config.loader import gather
 from gateway.events.log import make_log
+from gateway.refusal import Reason
+from gateway.store.queries import new_id
 from tests.support.client import Client
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
@@ -100,6 +105,31 @@ class Replica(Reachable):
     def log_text(self):
         return self._log.getvalue()
 
+    async def sql(self, statement):
+        async with self.parts.database._engine.pool.connect() as connection:
+            result = await connection.exec_driver_sql(statement)
+            return result.all() if result.returns_rows else None
+
+    async def open_sessions(self, account, count):
+        """Bearer tokens of new sessions, far quicker than as many logins."""
+        await self.client().signed_in(account)
+        first = self.events("session_created")[-1]["session"]
+
+        async def open_some(tx):
+            model, tokens = await tx.sessions.get(first), [new_id() for _ in range(10)]
+            for token in tokens:
+                cms = CmsSession(model.address, "http", "cms").renewed([Credential(BEARER, token)])
+                await self.parts.sessions.open(tx, replace(model, id=new_id()), cms, Credential("own", new_id()), None)
+            return tokens
+
+        return [token for _ in range(count // 10) for token in await self.parts.database.write(open_some)]
+
+    async def revoke(self, session_id):
+        async def end(tx):
+            await self.parts.sessions.end(tx, [await tx.sessions.get(session_id)], Reason.SESSION_REVOKED)
+
+        await self.parts.database.write(end)
+
     async def sweep(self):
         await self.parts.watcher.sweep()
         await self.parts.watcher.end_cms_sessions()
@@ -108,9 +138,9 @@ class Replica(Reachable):
 class Lab:
     """Its gateways share one database and one clock. Their watchers run only if asked for."""
 
-    def __init__(self, folder, http):
+    def __init__(self, folder, http, database):
         self.folder, self.http, self.clock = folder, http, MovableClock()
-        self.database = f"sqlite:///{folder}/gateway.db"
+        self.database = database
         self.addresses = (f"2001:db8:{number:x}::1" for number in itertools.count(0x100))
         self.replicas = []
 

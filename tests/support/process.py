@@ -42,6 +42,14 @@ class Process(Reachable):
         await self.process.wait()
 
 
-async def serve(lab, cms, **settings):
+async def launch(lab, cms, env=None, **settings):
     path = lab.settings_file(cms, **settings)
-    return await (await Process(lab, cms).launch("serve", "--config", path)).ready()
+    return await Process(lab, cms).launch("serve", "--config", path, env=env)
+
+
+async def serve(lab, cms, **settings):
+    return await (await launch(lab, cms, **settings)).ready()
+
+
+async def serve_together(lab, cms, count, **settings):
+    return [await process.ready() for process in [await launch(lab, cms, **settings) for _ in range(count)]]

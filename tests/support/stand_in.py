@@ -31,6 +31,14 @@ class StandIn(StrapiWays):
         self.login_delay = 0
         self._numbers = itertools.count(1)
 
+    async def start(self):
+        server = web.Server(self.handle, auto_decompress=False, max_field_size=65536)
+        runner = web.ServerRunner(server, shutdown_timeout=0.1)
+        await runner.setup()
+        await web.TCPSite(runner, "127.0.0.1", 0, backlog=1024).start()
+        # By name: that is when an HTTP client's cookie jar wakes up.
+        self.url, self.stop = f"http://localhost:{runner.addresses[0][1]}", runner.cleanup
+
     async def new_account(self, role="editor", name=None):
         number = next(self._numbers)
         account = Account(name or f"{role}{number}@example.test", id=number)

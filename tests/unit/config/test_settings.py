@@ -76,6 +76,7 @@ def test_every_problem_is_listed_by_file_line_and_key(problems):
         ("secret: ${MISSING}", "2: secret: the environment variable MISSING is not set"),
         ("secret_file: nowhere", "2: secret_file: cannot be read: No such file or directory"),
         ("database: 'sqlite:///:memory:'", "2: database: would forget every session"),
+        ("database: mysql://db/cms", "1: secret: is required with a database server"),
         ("public_url: cms.example.test", "2: public_url: is not a web address"),
         ('"\\e[2J": 1', "2: \\x1b[2J: is not one of listen,"),
     ],

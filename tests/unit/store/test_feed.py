@@ -1,8 +1,11 @@
 import asyncio
 
+import pytest
 from sqlalchemy import event
 
 from tests.support.lab import HOUR
+
+pytestmark = pytest.mark.every_engine
 
 
 async def test_concurrent_requests_share_their_reads(lab, stand_in):

@@ -30,6 +30,7 @@ def upgrade() -> None:
         sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
         sa.Column("revision", sa.BigInteger, nullable=False),
         sa.Column("oldest_reader", sa.Integer, nullable=False),
+        sa.Column("vouched_by", sa.String(32), nullable=False),
         sa.Column("leader", Id),
         sa.Column("lease_until", Moment, nullable=False),
     )
@@ -38,6 +39,11 @@ def upgrade() -> None:
         sa.Column("revision", sa.BigInteger, primary_key=True, autoincrement=False),
         sa.Column("topic", sa.String(16), nullable=False),
         sa.Column("subject", sa.String(64), nullable=False),
+        sa.Column("made_at", Moment, nullable=False, index=True),
+    )
+    _create(
+        "receipts",
+        sa.Column("id", Id, primary_key=True),
         sa.Column("made_at", Moment, nullable=False, index=True),
     )
     _create(
@@ -125,4 +131,4 @@ def upgrade() -> None:
         sa.Column("expires_at", Moment, index=True),
     )
     if op.get_bind().execute(state.select()).first() is None:
-        op.execute(state.insert().values(id=1, revision=0, oldest_reader=1, lease_until=0))
+        op.execute(state.insert().values(id=1, revision=0, oldest_reader=1, vouched_by=revision, lease_until=0))

@@ -1,0 +1,76 @@
+"""Runs one call on a connection: within a time limit, and again after a passing fault."""
+
+import asyncio
+import secrets
+from collections.abc import Awaitable, Callable
+from typing import Any, TypeVar
+
+from sqlalchemy.exc import DBAPIError
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from gateway.refusal import Refusal
+from gateway.store.engines.base import Engine
+
+T = TypeVar("T")
+Use = Callable[[AsyncConnection], Awaitable[T]]
+
+
+class Calls:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._running: set[asyncio.Task[Any]] = set()
+
+    async def run(self, use: Use[T], limit: float) -> T:
+        # In a task of its own: a driver can hang while it cleans up after a cancellation, and the caller must not.
+        call = self._spawn(self._retrying(use))
+        try:
+            await asyncio.wait([call], timeout=limit)
+            if not call.done():
+                raise TimeoutError(f"no answer within {limit:g} s")
+            return call.result()
+        finally:
+            call.cancel()
+
+    async def close(self, limit: float) -> None:
+        if self._running:
+            await asyncio.wait(self._running, timeout=limit)
+        await asyncio.wait([self._spawn(self._engine.pool.dispose())], timeout=limit)
+
+    def _spawn(self, work: Awaitable[T]) -> asyncio.Task[T]:
+        call = asyncio.ensure_future(work)
+        self._running.add(call)
+        call.add_done_callback(self._forget)
+        return call
+
+    def _forget(self, call: asyncio.Task[Any]) -> None:
+        self._running.discard(call)
+        if not call.cancelled():
+            call.exception()  # An abandoned call's error has no reader, and asyncio would log it.
+
+    async def _retrying(self, use: Use[T]) -> T:
+        call = asyncio.current_task()
+        while True:
+            try:
+                return await self._once(use)
+            except self._engine.faults as error:
+                dropped = isinstance(error, DBAPIError) and error.connection_invalidated
+                # A driver may turn a cancellation into an error of its own.
+                if (call and call.cancelling()) or not (dropped or self._engine.may_pass(cause_of(error))):
+                    raise
+            await asyncio.sleep(secrets.randbelow(10) / 1000)
+
+    async def _once(self, use: Use[T]) -> T:
+        async with self._engine.pool.connect() as connection:
+            try:
+                return await use(connection)
+            except Refusal:
+                raise
+            except BaseException:
+                # It may be inside a transaction. Closing it is the one sure rollback.
+                await connection.invalidate()
+                raise
+
+
+def cause_of(error: BaseException) -> BaseException:
+    """The driver's own error, which unlike SQLAlchemy's quotes no statement."""
+    return getattr(error, "orig", None) or error

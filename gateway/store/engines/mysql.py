@@ -1,0 +1,67 @@
+"""MariaDB and MySQL 8, in the SQL that both accept."""
+
+from typing import Any
+
+from sqlalchemy import URL, event, select
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from gateway.config.database import DatabaseServer, TlsMode
+from gateway.store.engines.base import MIGRATION_LIMIT, SILENCE_LIMIT, Engine, place_of, tls_context
+from gateway.store.tables import state
+
+# Lock wait timeout, deadlock, connection killed, server gone, connection lost, closed for silence.
+_PASSING = {1205, 1213, 1927, 2006, 2013, 4031}
+_SCHEMA_LOCK = "LEFT(CONCAT('gateway.', DATABASE()), 64)"
+_IDLE_LIMIT = 28800
+_OFFERS_TLS = 1 << 11
+
+
+class Mysql(Engine):
+    # uvloop raises RuntimeError when aiomysql writes to a connection that the server has closed.
+    faults = (*Engine.faults, RuntimeError)
+    time_sql = "UNIX_TIMESTAMP(NOW(6))"
+
+    def __init__(self, server: DatabaseServer) -> None:
+        self._needs_tls = server.tls not in (TlsMode.DISABLE, TlsMode.PREFER)
+        # aiomysql sends the password as Latin-1; this makes those bytes its UTF-8.
+        password = (server.password or "").encode().decode("latin-1")
+        super().__init__(
+            place_of(server),
+            URL.create("mysql+aiomysql", server.user, password, server.host, server.port, server.name),
+            charset="utf8mb4",
+            ssl=tls_context(server),
+            unix_socket=server.socket and str(server.socket),
+        )
+        event.listen(self.pool.sync_engine, "connect", self._configure)
+
+    async def begin(self, connection: AsyncConnection) -> None:
+        # MySQL has no timeout for transactions alone, so the connection's is lowered for their length.
+        await connection.exec_driver_sql(f"SET SESSION wait_timeout = {SILENCE_LIMIT}")
+        await connection.exec_driver_sql("START TRANSACTION")
+        await connection.execute(select(state.c.id).with_for_update())
+
+    async def end(self, connection: AsyncConnection, verb: str) -> None:
+        await connection.exec_driver_sql(verb)
+        await connection.exec_driver_sql(f"SET SESSION wait_timeout = {_IDLE_LIMIT}")
+
+    async def lock_schema(self, connection: AsyncConnection) -> None:
+        # A named lock, since DDL would commit a transaction and drop its locks.
+        if (await connection.exec_driver_sql(f"SELECT GET_LOCK({_SCHEMA_LOCK}, {MIGRATION_LIMIT})")).scalar() != 1:
+            raise TimeoutError("another replica is still migrating")
+
+    async def unlock_schema(self, connection: AsyncConnection) -> None:
+        await connection.exec_driver_sql(f"SELECT RELEASE_LOCK({_SCHEMA_LOCK})")
+
+    def may_pass(self, error: BaseException) -> bool:
+        if isinstance(error, RuntimeError):
+            return "closed" in str(error)
+        return isinstance(error, ConnectionResetError | BrokenPipeError) or next(iter(error.args), None) in _PASSING
+
+    def _configure(self, connection: Any, _record: object) -> None:
+        # aiomysql goes on in plain text when a server, or someone in between, offers no TLS.
+        if self._needs_tls and not connection.driver_connection.server_capabilities & _OFFERS_TLS:
+            raise OSError("sslmode asks for TLS, and the server offers none")
+        cursor = connection.cursor()
+        cursor.execute("SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED")
+        cursor.execute(f"SET SESSION time_zone = '+00:00', innodb_lock_wait_timeout = {SILENCE_LIMIT}")
+        cursor.close()

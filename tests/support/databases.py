@@ -1,0 +1,153 @@
+"""Private MariaDB and PostgreSQL servers, which a test may kill, freeze and start again."""
+
+import itertools
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import pymysql
+import trustme
+
+from gateway.demo.site import free_port
+from tests.support.programs import require, run, running
+
+PASSWORD = "p@ss/wörd#1"
+# PostgreSQL will not run as root.
+_AS_USER = {"user": "nobody"} if os.geteuid() == 0 else {}
+
+
+class Server:
+    def __init__(self, folder, tls):
+        self.folder, self.port, self.tls = folder, free_port(), tls
+        self._numbers, self._stack = itertools.count(1), ExitStack()
+        authority = trustme.CA()
+        authority.cert_pem.write_to_path(folder / "ca.pem")
+        authority.issue_cert("localhost").private_key_and_cert_chain_pem.write_to_path(folder / "server.pem")
+        (folder / "server.pem").chmod(0o600)
+        for path in (folder, folder / "server.pem") if _AS_USER else ():
+            shutil.chown(path, **_AS_USER)
+
+    def start(self):
+        options = {"cwd": self.folder, **_AS_USER}
+        self.process = self._stack.enter_context(running(self.command(), self.folder / "log", self.answers, **options))
+
+    def kill(self):
+        self.signal(signal.SIGSTOP)
+        self.signal(signal.SIGKILL)
+        self._stack.close()
+
+    def signal(self, number):
+        if self.process.poll() is not None:
+            return
+        pid = self.process.pid
+        if number == signal.SIGSTOP:
+            os.kill(pid, number)  # first, so that it forks no more
+        for member in [*map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()), pid]:
+            with suppress(ProcessLookupError):
+                os.kill(member, number)
+
+    def new_database(self):
+        name = f"test{next(self._numbers)}"
+        self.sql(f"CREATE DATABASE {name}")
+        return f"{self.scheme}://gateway:{PASSWORD}@127.0.0.1:{self.port}/{name}"
+
+
+class MariaDb(Server):
+    scheme = "mysql"
+
+    def install(self):
+        hint = "apt-get install mariadb-server-core mariadb-client-core"
+        self._program = require("mariadbd", install=hint, also_in=["/usr/sbin"])
+        installer = require("mariadb-install-db", install=hint)
+        options = ("--no-defaults", f"--datadir={self.folder}/data", "--auth-root-authentication-method=normal")
+        run(installer, *options, "--skip-test-db", cwd=self.folder, **_AS_USER)
+        self.start()
+        self.sql(f"GRANT ALL ON *.* TO gateway@'%' IDENTIFIED BY '{PASSWORD}'")
+
+    def command(self):
+        tls = [f"--ssl-cert={self.folder}/server.pem", f"--ssl-key={self.folder}/server.pem"] if self.tls else []
+        places = [f"--datadir={self.folder}/data", f"--socket={self.folder}/socket", f"--port={self.port}"]
+        # Latin-1, a far time zone and MySQL 8's strict mode: the gateway must rely on no default of the server.
+        odd = [
+            "--character-set-server=latin1",
+            "--default-time-zone=+09:00",
+            "--sql-mode=TRADITIONAL,ONLY_FULL_GROUP_BY",
+        ]
+        return [self._program, "--no-defaults", "--bind-address=127.0.0.1", *places, *tls, *odd]
+
+    def sql(self, statement):
+        link = pymysql.connect(unix_socket=str(self.folder / "socket"), user="root", autocommit=True, ssl_disabled=True)
+        with link, link.cursor() as cursor:
+            cursor.execute(statement)
+            return cursor.fetchall()
+
+    def answers(self):
+        with socket.socket(socket.AF_UNIX) as probe:
+            return probe.connect_ex(str(self.folder / "socket")) == 0
+
+    def drop_connections(self):
+        for (number,) in self.sql("SELECT id FROM information_schema.processlist WHERE user = 'gateway'"):
+            with suppress(pymysql.Error):
+                self.sql(f"KILL {number}")
+
+
+class PostgreSql(Server):
+    scheme = "postgresql"
+
+    def install(self):
+        folders = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
+        self._bin = Path(require("initdb", install="apt-get install postgresql", also_in=folders)).resolve().parent
+        options = ("--username=root", "--auth-local=trust", "--auth-host=scram-sha-256", "--encoding=UTF8", "--no-sync")
+        run(self._bin / "initdb", "--locale=C", *options, self.folder / "data", cwd=self.folder, **_AS_USER)
+        self.start()
+        self.sql(f"CREATE USER gateway SUPERUSER PASSWORD '{PASSWORD}'")
+
+    def command(self):
+        tls = ["--ssl=on", f"--ssl_cert_file={self.folder}/server.pem", f"--ssl_key_file={self.folder}/server.pem"]
+        places = ["-D", self.folder / "data", "-k", self.folder, "-p", str(self.port), "-h", "127.0.0.1"]
+        odd = ["--timezone=Asia/Tokyo", "--default_transaction_isolation=serializable"]
+        return [self._bin / "postgres", *places, *(tls if self.tls else []), *odd]
+
+    def _client(self, program, *arguments):
+        return [
+            self._bin / program,
+            "-h",
+            self.folder,
+            "-p",
+            str(self.port),
+            "-U",
+            "root",
+            "-d",
+            "postgres",
+            *arguments,
+        ]
+
+    def sql(self, statement):
+        return run(*self._client("psql", "-XAtc", statement))
+
+    def answers(self):
+        return subprocess.run(self._client("pg_isready", "-q"), check=False).returncode == 0
+
+    def drop_connections(self):
+        self.sql("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = 'gateway'")
+
+
+SERVERS = {"mariadb": MariaDb, "postgresql": PostgreSql}
+
+
+@contextmanager
+def run_server(engine, tls=False):
+    # Not under pytest's folder, which only its owner may enter.
+    with tempfile.TemporaryDirectory(prefix=f"admin-gateway-{engine}-") as folder:
+        server = SERVERS[engine](Path(folder), tls)
+        try:
+            server.install()
+            yield server
+        finally:
+            if hasattr(server, "process"):
+                server.kill()
