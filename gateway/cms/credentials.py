@@ -54,6 +54,9 @@ class Carrier:
         tokens = (words[1] for words in split if len(words) == 2 and words[0].lower() == "bearer")
         return [Credential(BEARER, token) for token in tokens if token not in self._rules.bearer.placeholders]
 
+    def lacks_bearer(self, credentials: Iterable[Credential]) -> bool:
+        return self._rules.bearer is not None and all(credential.kind != BEARER for credential in credentials)
+
     def present_only(self, headers: Headers, credentials: Iterable[Credential]) -> None:
         """Removes whatever the CMS could take for a credential, then writes these in their plain form."""
         values = {credential.kind: credential.value for credential in credentials}

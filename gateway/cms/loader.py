@@ -3,9 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from gateway.cms.profile import Profile
+from multidict import CIMultiDict
+
+from gateway.cms.profile import Profile, RouteKind
+from gateway.cms.routes import Router
 from gateway.config.document import Document
-from gateway.config.settings import Settings
+from gateway.config.settings import Exemptions, Settings, UpstreamSettings
+from gateway.proxy.target import Target
 
 _BUILT_IN = Path(__file__).with_name("profiles")
 
@@ -15,18 +19,36 @@ def built_in_profiles() -> list[str]:
 
 
 def load_settings(document: Document) -> tuple[Settings, Profile]:
-    """Raises SettingsError with every problem of the settings, else with every problem of the profile."""
+    """Raises SettingsError with every problem of the settings, or with every problem of the profile."""
     settings = document.validate(Settings)
-    path = _find_profile(document)
-    if settings is None or path is None:
-        raise document.error()
-    profile = load_profile(path, settings.upstream.admin_path)
-    if (known := profile.known_roles) is not None and not known.issuperset(settings.sessions.exempt.roles):
-        roles = ", ".join(sorted(known)) or "none"
-        document.complain(("sessions", "exempt", "roles"), f"the roles that this profile can tell are: {roles}")
-    if document.has_problems:
+    profile = None
+    if path := _find_profile(document):
+        upstream = document.section(UpstreamSettings, "upstream")
+        profile = load_profile(path, upstream.admin_path if upstream else None)
+        _check_roles(document, profile)
+        if upstream:
+            _check_public_paths(document, profile, upstream)
+    if settings is None or profile is None or document.has_problems:
         raise document.error()
     return settings, profile
+
+
+def _check_roles(document: Document, profile: Profile) -> None:
+    exempt, known = document.section(Exemptions, "sessions", "exempt"), profile.known_roles
+    if exempt and known is not None and not known.issuperset(exempt.roles):
+        roles = ", ".join(sorted(known)) or "none"
+        document.complain(("sessions", "exempt", "roles"), f"the roles that this profile can tell are: {roles}")
+
+
+def _check_public_paths(document: Document, profile: Profile, upstream: UpstreamSettings) -> None:
+    router = Router(profile, upstream)
+    for panel in profile.browser.panels:
+        inside = Target.parse(f"{panel.path.rstrip('/')}/any/page/")
+        if upstream.public_paths and router.classify("POST", inside, CIMultiDict()).kind is RouteKind.PUBLIC:
+            problem = (
+                f"leaves all of {panel.path} unguarded, since a path includes what lies below it; name narrower paths"
+            )
+            document.complain(("upstream", "public_paths"), problem)
 
 
 def load_profile(path: Path, admin_path: str | None = None) -> Profile:

@@ -27,19 +27,24 @@ class LoginRequest:
         fields = unique(parse_fields(headers, body))
         query = unique(parse_query(target.query))
         for name in filter(None, (rules.name, rules.password)):
-            if not isinstance(fields.get(name), str) or not fields[name]:
+            if not isinstance(fields.get(name), str):
                 raise Refusal(Reason.BAD_REQUEST, f"the field {name} is missing from the body, or is not text")
             if any(_letters(key) == _letters(name) for key in query):
                 raise Refusal(Reason.BAD_REQUEST, f"the field {name} belongs in the body alone")
             if any(_letters(key) == _letters(name) for key in fields.keys() - {name}):
                 raise Refusal(Reason.BAD_REQUEST, "a field is given twice")
-        if rules.name and not is_plain(fields[rules.name]):
+        if rules.name and fields[rules.name] and not is_plain(fields[rules.name]):
             raise Refusal(Reason.BAD_REQUEST, "the name is too long, or holds markup or control characters")
         return cls(rules, f"{target.path}?{urlencode(query)}" if query else target.path, fields)
 
     @property
     def name(self) -> str | None:
         return self.fields[self.rules.name] if self.rules.name else None
+
+    @property
+    def is_blank(self) -> bool:
+        """A form sent too early. The CMS says which field is missing, and it is no guess."""
+        return any(self.fields[name] == "" for name in (self.rules.name, self.rules.password) if name)
 
     def with_wrong_password(self) -> "LoginRequest":
         return replace(self, fields=self.fields | {self.rules.password or "": secrets.token_urlsafe(24)})

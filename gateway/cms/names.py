@@ -35,6 +35,11 @@ def is_plain(name: str) -> bool:
     return 0 < len(name) <= LONGEST_NAME and not re.search(r"[\x00-\x1f\x7f-\x9f<>]", name)
 
 
+def looks_like_a_name(text: str) -> bool:
+    """An e-mail address, or a word with at most a capital first and a number last: few passwords are either."""
+    return bool(re.fullmatch(r"[\w.+'-]+@[\w.-]+\.[a-zA-Z]{2,}|[a-z][a-z._-]*[0-9]{0,4}|[A-Z][a-z]*", text.strip()))
+
+
 def storable(text: str) -> str:
     """Text from outside, made fit for a column on every engine."""
     return (text if text.isprintable() else "".join(filter(str.isprintable, text)))[:LONGEST_NAME]

@@ -170,6 +170,7 @@ class Browser(Section):
     signed_out_pages: Many[UrlPath] = ()
     token_storage: Many[str] = ()
     edit_forms: str | None = None
+    unsaved_marks: str | None = None
     saved_events: Many[str] = ()
     csrf: Csrf | None = None
 

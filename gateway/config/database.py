@@ -1,5 +1,6 @@
 """The `database` setting, taken apart."""
 
+import os
 import re
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -74,7 +75,10 @@ def _parse(value: object, info: ValidationInfo) -> SqliteFile | DatabaseServer:
     if scheme == "sqlite" and rest.startswith("/") and rest != "/":
         if rest == "/:memory:":
             raise ValueError("would forget every session, lock and ban at a restart; name a file")
-        return SqliteFile(beside_file(rest[1:], info))
+        path = beside_file(rest[1:], info)
+        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises where this says no)
+            raise ValueError("names a folder; name a file in it")
+        return SqliteFile(path)
     found = _SERVER.fullmatch(rest)
     if scheme not in _DIALECTS or not found or int(found["port"] or 0) > 65535:
         raise ValueError(

@@ -88,6 +88,16 @@ class Document:
                 self.complain(self._as_written(error["loc"]), _explain(model, error))
             return None
 
+    def section(self, model: type[Model], *key: str) -> Model | None:
+        """One part by itself, if it is there and valid, so that it can be checked further whatever else is wrong."""
+        data: object = self.data
+        for part in key:
+            data = data.get(part) if isinstance(data, dict) else None
+        try:
+            return model.model_validate(data, context={"folder": self.folder})
+        except ValidationError:
+            return None
+
     @property
     def has_problems(self) -> bool:
         return bool(self._problems)

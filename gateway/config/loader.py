@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from gateway.config.document import Document, read_text
+from gateway.config.values import resolve_path
 
 _WITH_FILE_TWIN = ("secret", "previous_secrets", "database")
 
@@ -26,10 +27,10 @@ def _read_twin(document: Document, name: str) -> None:
         document.complain((twin,), "takes the path of one file")
     else:
         try:
-            text = read_text(document.folder / Path(path).expanduser()).strip()
+            text = read_text(resolve_path(document.folder, path)).strip()
             document.data[name] = [line.strip() for line in text.splitlines()] if name == "previous_secrets" else text
             document.stands_at((name,), (twin,))
         except OSError as error:
             document.complain((twin,), f"cannot be read: {error.strerror}")
-        except UnicodeDecodeError:
-            document.complain((twin,), "does not hold text; write one with `openssl rand -hex 32`")
+        except ValueError:
+            document.complain((twin,), "does not name a text file")

@@ -1,6 +1,7 @@
 """The kinds of value that settings are made of, each read from text with a message that names the way out."""
 
 import ipaddress
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -119,7 +120,14 @@ def _as_list(value: object) -> object:
 def beside_file(path: str, info: ValidationInfo) -> Path:
     """Resolves a relative path against the folder of the file that names it."""
     folder: Path = (info.context or {}).get("folder", Path.cwd())
-    return folder / Path(path).expanduser()
+    return resolve_path(folder, path)
+
+
+def resolve_path(folder: Path, path: str) -> Path:
+    if not path.isprintable():
+        raise ValueError("holds a control character")
+    # Path.expanduser would raise on an unknown user.
+    return folder / os.path.expanduser(path)  # noqa: PTH111
 
 
 Duration = Annotated[float, PlainValidator(_duration, json_schema_input_type=str)]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from gateway.cms.names import likeness, spelling, storable
+from gateway.cms.names import likeness, looks_like_a_name, spelling, storable
 from gateway.cms.profile import Fold
 from gateway.cms.session import Identity
 from gateway.store.accounts import Account
@@ -31,8 +31,15 @@ class Accounts:
     async def subject(self, tx: Transaction, typed: str) -> Subject:
         exact = await tx.accounts.by_spelling(self._spelling(typed))
         known = exact or await tx.accounts.by_likeness(self._likeness(typed))
-        name = known.name if known else storable(spelling(typed, self._folds))
-        return Subject(name, self._likeness(name), self._spelling(typed), exact)
+        if known:
+            return Subject(known.name, self._likeness(known.name), self._spelling(typed), exact)
+        # People type their password into the name field, and this name is logged and stored.
+        shown = (
+            storable(spelling(typed, self._folds))
+            if looks_like_a_name(typed)
+            else f"hidden-{self._likeness(typed)[:8]}"
+        )
+        return Subject(shown, self._likeness(typed), self._spelling(typed), None)
 
     def as_subject(self, account: Account) -> Subject:
         return Subject(account.name, self._likeness(account.name), self._spelling(account.name), account)

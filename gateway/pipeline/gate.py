@@ -7,7 +7,7 @@ from gateway.cms.profile import Route, RouteKind
 from gateway.guards.devices import Devices
 from gateway.guards.failban import Failban
 from gateway.guards.sessions import Sessions
-from gateway.pipeline.visit import DEVICE_COOKIE, SESSION_COOKIE, Visit
+from gateway.pipeline.visit import DEVICE_COOKIE, Visit
 from gateway.refusal import Reason, Refusal
 from gateway.store.database import Database
 from gateway.store.feed import ChangeFeed
@@ -48,8 +48,11 @@ class Gate:
 
     async def admit_session(self, visit: Visit, route: Route) -> Session:
         standing = await self._stand(visit, self._carrier.presented(visit.headers))
-        # A late request with an old token may carry the cookie of the browser's new session, which must stay.
-        visit.keeps_cookies = visit.session is None and any(credential.kind != BEARER for credential in standing.live)
+        if visit.session is None:
+            visit.keeps_cookies = await self._has_newer_session(visit, standing)
+        elif route.kind is RouteKind.LOGOUT and self._carrier.lacks_bearer(standing.live):
+            # A tab that is signed out still sends a logout, with the cookie of whichever session is the browser's now.
+            raise Refusal(Reason.LOGIN_REQUIRED)
         session = await self._require(visit, standing, active=route.kind not in _NO_ACTIVITY)
         self._carrier.present_only(visit.headers, standing.live)
         return session
@@ -72,9 +75,7 @@ class Gate:
         return await self._require(visit, await self._stand(visit, credentials), active=False)
 
     async def carried_sessions(self, visit: Visit) -> frozenset[str]:
-        credentials = self._carrier.presented(visit.headers)
-        if own := visit.cookie(SESSION_COOKIE):
-            credentials.append(Credential(SESSION_COOKIE, own))
+        credentials = self._carrier.presented(visit.headers) + visit.own_credentials()
         return frozenset(session.id for session in (await self._sessions.find(credentials)).values())
 
     async def _stand(self, visit: Visit, credentials: list[Credential]) -> _Standing:
@@ -89,6 +90,14 @@ class Gate:
             return _Standing(Reason.LOGIN_REQUIRED, [])
         visit.session = found[live[0]]
         return _Standing(visit.session, live)
+
+    async def _has_newer_session(self, visit: Visit, standing: _Standing) -> bool:
+        """A late request with an old token must not cost the browser the cookies of its new session."""
+        if any(credential.kind != BEARER for credential in standing.live):
+            return True
+        # The CMS's cookie may be bound to another path, and so be absent from this request.
+        found = await self._sessions.find(visit.own_credentials())
+        return any(session.end_reason is None for session in found.values())
 
     async def _require(self, visit: Visit, standing: _Standing, *, active: bool) -> Session:
         if isinstance(standing.verdict, Reason):

@@ -11,7 +11,7 @@ from gateway.cms.message import Answer, Message
 from gateway.cms.profile import Encoding, Route, RouteKind
 from gateway.cms.session import CmsSession
 from gateway.guards.accounts import Accounts
-from gateway.guards.devices import DEVICE_LIFETIME, Devices
+from gateway.guards.devices import DeviceProof, Devices
 from gateway.guards.logouts import CLAIM, Logouts
 from gateway.guards.passwords import Passwords
 from gateway.guards.sessions import Sessions
@@ -80,9 +80,7 @@ class Passage:
         reply = await self._forwarder.exchange(visit, await read_body(visit.request, _MOST_SMALL_BYTES), _ANSWER_LIMIT)
         if Answer(reply).shows(route.ok):
             proof = self._devices.write(replace(self._devices.read(visit.cookie(DEVICE_COOKIE)), after_reset=True))
-            reply.headers.add(
-                "Set-Cookie", cookie_header(DEVICE_COOKIE, proof, lifetime=DEVICE_LIFETIME, secure=visit.secure)
-            )
+            reply.headers.add("Set-Cookie", visit.device_cookie(proof))
         return reply
 
     async def _log_out(self, visit: Visit, route: Route, session: Session) -> Reply:
@@ -120,16 +118,27 @@ class Passage:
             raise Refusal(Reason.UPSTREAM_UNAVAILABLE, "the CMS renewed the session for another account")
         changed = sets_password and answer.shows(route.ok)
 
-        async def record(tx: Transaction) -> bool:
+        proof = self._devices.read(visit.cookie(DEVICE_COOKIE))
+
+        async def record(tx: Transaction) -> tuple[bool, DeviceProof | None]:
+            new_proof = None
             survived = not renews or await self._sessions.renew(tx, session, issue.credentials)
             if changed and (account := await self._whose(tx, route, session, answer, asked)):
                 await self._passwords.changed(tx, account, visit.caller, session.id)
+                if account.id == session.account.id:
+                    # An owner under attack changes the password, and must not then share the strangers' lock.
+                    new_proof = await self._devices.remember(tx, account, proof, visit.caller)
             if changed and route.password and route.password.ends_session:
                 await self._sessions.end(tx, [session], Reason.SESSION_CLOSED, visit.caller, cause="password_changed")
             await self._end_if_dropped(tx, visit, session, issue)
-            return survived
+            return survived, new_proof
 
-        if (renews or changed or issue.deleted) and not await self._database.write(record):
+        if not (renews or changed or issue.deleted):
+            return reply
+        survived, new_proof = await self._database.write(record)
+        if new_proof:
+            reply.headers.add("Set-Cookie", visit.device_cookie(self._devices.write(new_proof)))
+        if not survived:
             # It was ended while the CMS renewed it, and the queued logout holds only the old credentials.
             await self._logouts.end_now(cms.renewed(issue.credentials))
             await self._sessions.current(session)

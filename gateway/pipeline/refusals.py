@@ -10,7 +10,7 @@ from gateway.cms.credentials import Carrier
 from gateway.cms.profile import Panel, Profile, RouteKind
 from gateway.events.bus import Events
 from gateway.events.event import Event, Kind
-from gateway.pipeline.visit import REASON_COOKIE, SESSION_COOKIE, Visit
+from gateway.pipeline.visit import REASON_COOKIE, SESSION_COOKIE, STAY_COOKIE, Visit
 from gateway.proxy.cookies import cookie_header
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
@@ -37,7 +37,10 @@ class Refusals:
 
     def render(self, visit: Visit, refusal: Refusal) -> Reply:
         self._announce(visit, refusal)
-        if visit.is_navigation and refusal.status == 401:
+        if visit.is_navigation and visit.method == "POST" and refusal.reason.ends_session and visit.cookie(STAY_COOKIE):
+            # A browser stays on its page after a 204, so the script can cover the form and nothing typed is lost.
+            reply = Reply.own(204)
+        elif visit.is_navigation and refusal.status == 401:
             reply = self._to_login_page(visit)
         elif _wants_page(visit, refusal):
             login_page = self._login_url(visit) if visit.route and visit.route.login else None

@@ -13,7 +13,7 @@ from gateway.cms.profile import Encoding, Login, Route
 from gateway.cms.session import CmsSession
 from gateway.guards.admission import Admission, Admitted, Applicant, TurnedDown
 from gateway.guards.attempts import ANSWER_LIMIT, Attempt, Attempts, Reservation
-from gateway.guards.devices import DEVICE_LIFETIME, Devices
+from gateway.guards.devices import Devices
 from gateway.guards.failban import Failban
 from gateway.guards.logouts import Logouts
 from gateway.pipeline.forward import Forwarder
@@ -76,7 +76,7 @@ class SignIn:
             raise
         issue = self._carrier.issued(Answer(reply), self._clock.now())
         if not issue.credentials:
-            return await self._not_signed_in(reservation, rules, reply)
+            return await self._not_signed_in(reservation, login, reply)
 
         cms = cms.renewed(issue.credentials)
         own_cookie = Credential(SESSION_COOKIE, secrets.token_urlsafe(32))
@@ -99,8 +99,8 @@ class SignIn:
     def _encode(self, visit: Visit, route: Route, login: LoginRequest, cms: CmsSession) -> bytes:
         return encode_fields(login.fields | Conversation(cms).fill_all(route.set), self._encoding, visit.headers)
 
-    async def _not_signed_in(self, reservation: Reservation, rules: Login, reply: Reply) -> Reply:
-        if not Answer(reply).shows(rules.failed):
+    async def _not_signed_in(self, reservation: Reservation, login: LoginRequest, reply: Reply) -> Reply:
+        if login.is_blank or not Answer(reply).shows(login.rules.failed):
             # The CMS's own fault or limit says nothing about the password.
             await self._release(reservation)
         elif locked := await self._database.write(lambda tx: self._attempts.fail(tx, reservation)):
@@ -126,9 +126,7 @@ class SignIn:
 
     def _welcome(self, visit: Visit, reply: Reply, issue: Issue, admitted: Admitted, own: Credential | None) -> Reply:
         secure = visit.secure
-        cookies = [
-            cookie_header(DEVICE_COOKIE, self._devices.write(admitted.proof), lifetime=DEVICE_LIFETIME, secure=secure)
-        ]
+        cookies = [visit.device_cookie(self._devices.write(admitted.proof))]
         if own:
             # It lives as long as the CMS's own cookie, so that closing the browser means the same for both.
             cookies.append(cookie_header(SESSION_COOKIE, own.value, lifetime=issue.lifetime, secure=secure))

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 from aiohttp import web
 
+from gateway.cms.credentials import Credential
 from gateway.cms.profile import Route
 from gateway.events.event import Caller
-from gateway.proxy.cookies import sent_cookies
+from gateway.guards.devices import DEVICE_LIFETIME
+from gateway.proxy.cookies import cookie_header, sent_cookies
 from gateway.proxy.headers import Headers
 from gateway.proxy.target import Target
 from gateway.store.sessions import Session
@@ -16,7 +18,9 @@ OWN_PREFIX = "/_gateway/"
 SESSION_COOKIE = "gateway_session"
 DEVICE_COOKIE = "gateway_device"
 REASON_COOKIE = "logout_reason"
-OWN_COOKIES = frozenset((SESSION_COOKIE, DEVICE_COOKIE, REASON_COOKIE))
+# Set by the injected script as a form is sent: if the session has ended, the page would rather stay.
+STAY_COOKIE = "gateway_stay"
+OWN_COOKIES = frozenset((SESSION_COOKIE, DEVICE_COOKIE, REASON_COOKIE, STAY_COOKIE))
 
 _NOWHERE = Target("/", "/", "")
 
@@ -74,6 +78,13 @@ class Visit:
             if found:
                 weights[found[1]] = max(weights[found[1]], float(found[2] or 1) - place / 10_000)
         return max(weights, key=weights.__getitem__)
+
+    def own_credentials(self) -> list[Credential]:
+        cookie = self.cookie(SESSION_COOKIE)
+        return [Credential(SESSION_COOKIE, cookie)] if cookie else []
+
+    def device_cookie(self, value: str) -> str:
+        return cookie_header(DEVICE_COOKIE, value, lifetime=DEVICE_LIFETIME, secure=self.secure)
 
     def cookie(self, name: str) -> str | None:
         return next((cookie.value for cookie in sent_cookies(self.headers) if cookie.name == name), None)

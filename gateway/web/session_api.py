@@ -4,11 +4,11 @@ import hmac
 import math
 
 from gateway.clock import Clock
-from gateway.cms.credentials import Carrier, Credential
+from gateway.cms.credentials import Carrier
 from gateway.config.settings import SessionSettings
 from gateway.guards.sessions import Sessions
 from gateway.pipeline.gate import Gate
-from gateway.pipeline.visit import SESSION_COOKIE, Visit
+from gateway.pipeline.visit import Visit
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
 from gateway.store.keys import Key
@@ -53,8 +53,7 @@ class SessionApi:
         await self._gate.catch_up(visit)
         if bearers := self._carrier.bearers(visit.headers):
             return await self._gate.admit_to_own(visit, bearers)
-        cookie = visit.cookie(SESSION_COOKIE)
-        session = await self._gate.admit_to_own(visit, [Credential(SESSION_COOKIE, cookie)] if cookie else [])
+        session = await self._gate.admit_to_own(visit, visit.own_credentials())
         token = visit.headers.get(CSRF_HEADER, "").encode()
         if visit.method not in ("GET", "HEAD") and not hmac.compare_digest(token, self._csrf_token(session).encode()):
             raise Refusal(Reason.FORBIDDEN, f"{CSRF_HEADER} must hold the csrfToken of GET /_gateway/api/session")

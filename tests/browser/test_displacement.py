@@ -7,6 +7,8 @@ import pytest
 from PIL import Image
 from playwright.async_api import expect
 
+from tests.support.lab import eventually
+
 pytestmark = pytest.mark.system
 
 ELSEWHERE = "this account signed in elsewhere"
@@ -100,6 +102,62 @@ async def test_unsaved_edits_are_covered_and_can_be_saved_once_the_same_account_
     await expect(field).to_have_value(f"Unsaved {desk.account.id}")
     await editor.page.bring_to_front()
     await editor.save(f"Unsaved {desk.account.id}")
+
+
+async def displace_and_return(desk, editor):
+    await (await editor.open_form()).press_sequentially("Unsaved")
+    await desk.gateway.client().signed_in(desk.account)
+    await expect(editor.dialog).to_contain_text(ELSEWHERE)
+    await (await editor.new_tab()).sign_in(desk.account)
+    await expect(editor.dialog).to_have_count(0)
+    await editor.page.bring_to_front()
+
+
+async def test_strapi_uploads_with_the_new_token_once_uncovered(desks, strapi):
+    desk = desks("strapi", strapi)
+    await desk.start()
+    editor = await desk.signed_in()
+    await displace_and_return(desk, editor)
+    await editor.page.get_by_role("button", name="Save", exact=True).click()
+    await expect(editor.page.get_by_text("Saved document").first).to_be_visible()
+    await editor.upload("after-the-cover")
+
+
+async def test_wagtail_s_later_forms_pass_their_csrf_check_once_uncovered(desks, wagtail):
+    desk = desks("wagtail", wagtail)
+    await desk.start()
+    editor = await desk.signed_in()
+    await displace_and_return(desk, editor)
+    editor.page.on("dialog", lambda prompt: prompt.accept())
+    async with editor.page.expect_response("**/admin/logout/") as logout:
+        await editor.sign_out()
+    assert (await logout.value).status == 302
+
+
+@pytest.mark.parametrize("name", ["wagtail", "django"])
+async def test_a_form_sent_just_after_the_session_ended_is_not_lost(desks_for_each, name):
+    desk = desks_for_each(name)
+    await desk.start("admin")
+    editor = await desk.signed_in()
+    field = await editor.open_form()
+    await field.press_sequentially("Sent too late")
+    await desk.gateway.client().signed_in(desk.account)
+    await editor.page.locator(editor.save_button).first.click(no_wait_after=True)
+    await expect(editor.dialog).to_contain_text(ELSEWHERE)
+    await eventually(lambda: any(event["method"] == "POST" for event in desk.gateway.events("request_refused")))
+    await asyncio.sleep(1)
+    await expect(field).to_have_value("Sent too late")
+
+
+async def test_a_form_that_came_back_with_errors_counts_as_unsaved(desks, django):
+    desk = desks("django", django)
+    await desk.start("admin")
+    editor = await desk.signed_in()
+    await (await editor.open_form()).fill("Editors")
+    await editor.page.locator(editor.save_button).click()
+    await expect(editor.page.locator(".errornote")).to_be_visible()
+    await desk.gateway.client().signed_in(desk.account)
+    await expect(editor.dialog).to_contain_text("Your unsaved changes are still here")
 
 
 async def test_another_account_does_not_uncover_the_edits_and_they_can_be_discarded(covered):

@@ -108,3 +108,12 @@ async def test_a_tab_that_cannot_reach_the_gateway_is_covered_on_time(desks, dja
     await editor.page.context.set_offline(True)
     await expect(editor.dialog).to_contain_text("because you were inactive")
     await expect(editor.page.locator("#content")).to_be_hidden()
+
+
+async def test_a_page_whose_first_question_goes_unanswered_asks_again(desks, django):
+    desk = desks("django", django)
+    await desk.start(sessions={"idle_timeout": "8s"})
+    editor = await desk.signed_in()
+    await editor.page.route("**/api/session", lambda route: route.abort(), times=1)
+    await editor.page.reload()
+    await editor.expect_signed_out("because you were inactive")

@@ -1,3 +1,4 @@
+from tests.support.cms import Account
 from tests.support.lab import MINUTE, SECRET
 
 
@@ -46,6 +47,7 @@ async def test_no_secret_reaches_the_log_the_metrics_or_the_database(lab, cms):
     gateway, account = await lab.start(cms), await cms.new_account()
     client = gateway.client()
     await client.guess(account)
+    await gateway.client().guess(Account(account.password), 5)
     await client.signed_in(account)
     secrets = [SECRET, account.password, "Wrong-pass-1", "Changed-pass-77", "reset-token", *client.cookies.values()]
     secrets += filter(None, [client.token])
@@ -56,7 +58,7 @@ async def test_no_secret_reaches_the_log_the_metrics_or_the_database(lab, cms):
         metrics = await reply.text()
     stored = b"".join(path.read_bytes() for path in lab.folder.glob("gateway.db*")).decode("latin-1")
     assert account.name in stored and account.name in gateway.log_text and account.name not in metrics
-    assert [secret for secret in secrets if secret in gateway.log_text + metrics + stored] == []
+    assert [secret for secret in secrets if secret.lower() in (gateway.log_text + metrics + stored).lower()] == []
 
 
 async def test_a_stranger_s_text_stays_text_in_the_log(lab, stand_in):

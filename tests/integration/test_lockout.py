@@ -69,6 +69,22 @@ async def test_changing_a_password_voids_known_devices_for_good(lab, cms):
     await owner.device_only().signed_in(account)
 
 
+async def test_an_owner_under_attack_can_change_the_password_and_sign_in_again(lab, cms):
+    gateway, account = await lab.start(cms), await cms.new_account()
+    owner = await gateway.client().signed_in(account)
+    await gateway.client().guess(account, 5)
+    await cms.change_password(owner, account, "Changed-pass-77")
+    await owner.signed_in(account)
+
+
+async def test_a_form_sent_with_a_blank_field_gets_the_cms_s_answer_and_is_no_failure(lab, cms):
+    client, account = (await lab.start(cms)).client(), await cms.new_account()
+    for name, password in [(account.name, ""), ("", "x")] * 5:
+        result = await cms.log_in(client, name, password)
+        assert (result.status, result.reason) == (cms.failure, None)
+    await client.signed_in(account)
+
+
 async def test_a_password_set_by_an_administrator_voids_devices_and_sessions(lab, cms):
     gateway, account = await lab.start(cms), await cms.new_account()
     owner = await gateway.client().signed_in(account)

@@ -65,6 +65,10 @@ async def test_a_late_request_with_the_old_token_leaves_the_browser_s_new_cookie
 
     late = await token_cms.log_out(browser.copy(token=old_token))
     assert late.reason == "session_replaced" and not late.cookies
+    # A browser sends Strapi's cookie to /admin only.
+    elsewhere = browser.copy(token=old_token, cookies={"gateway_session": browser.cookies["gateway_session"]})
+    assert not (await elsewhere.send("POST", "/upload")).cookies
+    assert (await token_cms.log_out(browser.copy(token="null"))).reason == "login_required"
     assert (await token_cms.renew(browser)).status == 200
 
 

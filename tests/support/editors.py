@@ -89,7 +89,7 @@ class StrapiEditor(Editor):
         await expect(self.page.locator("input[name=title]")).to_have_value(title)
 
     async def upload(self, name):
-        await self.page.goto("/admin/plugins/upload")
+        await self.page.locator("nav a[href$='/plugins/upload']").first.click()
         async with self.page.expect_response(lambda r: r.request.method == "POST" and "/upload" in r.url) as upload:
             await self.page.locator("input[type=file]").first.set_input_files(_picture(name))
         assert (await upload.value).ok
@@ -104,6 +104,7 @@ class StrapiEditor(Editor):
 class WagtailEditor(Editor):
     name_field = "username"
     signed_in_mark = ".sidebar-footer__account"
+    save_button = "button.action-save"
 
     async def open_form(self):
         await self.page.goto("/admin/pages/add/home/homepage/3/")
@@ -114,7 +115,7 @@ class WagtailEditor(Editor):
     async def save(self, title):
         await self.page.locator("input[name=title]").blur()
         await expect(self.page.locator("input[name=slug]")).not_to_have_value("")
-        await self.page.get_by_role("button", name="Save draft").click()
+        await self.page.locator(self.save_button).first.click()
         await expect(self.page.locator(".messages")).to_contain_text(title)
 
     async def upload(self, name):
@@ -132,6 +133,7 @@ class WagtailEditor(Editor):
 class DjangoEditor(Editor):
     name_field = "username"
     signed_in_mark = "#logout-form"
+    save_button = "input[name=_save]"
 
     async def open_form(self):
         await self.page.goto("/django-admin/auth/group/add/")
@@ -140,5 +142,5 @@ class DjangoEditor(Editor):
         return field
 
     async def save(self, title):
-        await self.page.locator("input[name=_save]").click()
+        await self.page.locator(self.save_button).click()
         await expect(self.page.locator(".messagelist")).to_contain_text(title)

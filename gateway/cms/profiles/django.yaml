@@ -48,4 +48,6 @@ browser:
     - {path: "{admin}", login_page: "{admin}/login/", return_parameter: next}
   signed_out_pages: ["{admin}/logout/", "{admin}/password_reset/"]
   edit_forms: form[method=post i]
+  # A form that came back with errors.
+  unsaved_marks: form[method=post i] :is(.errornote, [aria-invalid=true])
   csrf: {cookie: csrftoken, field: csrfmiddlewaretoken, header: X-CSRFToken}

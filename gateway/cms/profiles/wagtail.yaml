@@ -95,5 +95,7 @@ browser:
     - {path: /django-admin, login_page: /django-admin/login/, return_parameter: next}
   signed_out_pages: ["{admin}/password_reset/", /django-admin/logout/, /_util/login/]
   edit_forms: form[method=post i]
+  # A form that came back with errors.
+  unsaved_marks: form[method=post i] :is(.errornote, [aria-invalid=true])
   saved_events: ["w-autosave:success"]
   csrf: {cookie: csrftoken, field: csrfmiddlewaretoken, header: X-CSRFToken}

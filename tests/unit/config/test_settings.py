@@ -77,6 +77,9 @@ def test_every_problem_is_listed_by_file_line_and_key(problems):
         ("secret_file: nowhere", "2: secret_file: cannot be read: No such file or directory"),
         ("database: 'sqlite:///:memory:'", "2: database: would forget every session"),
         ("database: mysql://db/cms", "1: secret: is required with a database server"),
+        ("secret_file: ~nobody-here/key", "2: secret_file: cannot be read"),
+        ('database: "sqlite:///a\\0"', "2: database: holds a control character"),
+        ("database: sqlite:///.", "2: database: names a folder"),
         ("public_url: cms.example.test", "2: public_url: is not a web address"),
         ('"\\e[2J": 1', "2: \\x1b[2J: is not one of listen,"),
     ],
@@ -104,8 +107,14 @@ def test_no_problem_quotes_a_secret(problems, text):
 
 
 def test_a_role_that_the_profile_cannot_tell_is_refused(problems):
-    (found,) = problems(UPSTREAM.replace("strapi", "wagtail") + "sessions: {exempt: {roles: [Moderators]}}")
+    found, _ = problems(UPSTREAM.replace("strapi", "wagtail") + "sessions: {exempt: {roles: [Moderators]}}\nlisten: 1")
     assert found.endswith("the roles that this profile can tell are: administrator, editor, staff")
+
+
+@pytest.mark.parametrize("path", ["/", "/admin", "/**", "/django-admin/"])
+def test_a_public_path_that_covers_a_panel_is_refused(problems, path):
+    (found,) = problems(f"upstream: {{url: 'http://cms', profile: wagtail, public_paths: '{path}'}}")
+    assert "upstream.public_paths: leaves all of" in found
 
 
 def test_a_profile_file_is_checked_like_the_settings(problems, tmp_path):

@@ -59,6 +59,11 @@ export class Exit {
     this.#resume();
   }
 
+  /** If the form now being sent is refused, the gateway leaves this page in place and does not redirect. */
+  askToStay() {
+    document.cookie = "gateway_stay=1; Path=/; Max-Age=3; SameSite=Strict";
+  }
+
   /** A session is live, so a later exit is no loop. */
   arm() {
     forget(LEFT_AT_KEY);

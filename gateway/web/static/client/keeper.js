@@ -25,6 +25,7 @@ export class Keeper {
   /** @type {Promise<void> | null} */
   #nextCheck = null;
   #checkedAt = 0;
+  #inDoubt = false;
   #beatAt = 0;
   #beating = false;
   #unreported = false;
@@ -48,6 +49,11 @@ export class Keeper {
       if (this.#session) void this.check();
     };
     document.addEventListener("visibilitychange", () => document.hidden || !this.#session || this.check());
+    this.#page.onSubmit(() => {
+      if (!this.#session) return;
+      this.#exit.askToStay();
+      void this.check();
+    });
     setInterval(() => this.#tick(), TICK);
     // Loading a page was activity, so the first heartbeat can wait. Other tabs may be waiting for this login.
     this.#beatAt = Date.now();
@@ -97,6 +103,7 @@ export class Keeper {
   /** @param {Status} status */
   #learn(status) {
     this.#checkedAt = Date.now();
+    this.#inDoubt = status.state === "unreachable";
     if (this.#exit.leaving) return;
     if (status.state === "live") this.#live(status);
     else if (status.state === "ended") this.#ended(status.reason);
@@ -120,7 +127,7 @@ export class Keeper {
     }
     if (previous?.csrfToken !== status.csrfToken) {
       this.#lifetimeWarned = false;
-      this.#page.renewCsrfToken();
+      if (previous) this.#page.noteNewLogin();
       this.#screen.notice(null);
     }
     this.#session = status;
@@ -158,9 +165,10 @@ export class Keeper {
 
   #tick() {
     const session = this.#session;
-    if (this.#exit.leaving || !(session || this.#exit.covered)) return;
+    if (this.#exit.leaving || !(session || this.#exit.covered || this.#inDoubt)) return;
     const now = Date.now();
-    const pollEvery = this.#overdue() && !this.#exit.covered ? POLL_WHEN_DUE : POLL_EVERY;
+    const urgent = !this.#exit.covered && (this.#overdue() || (this.#inDoubt && !session));
+    const pollEvery = urgent ? POLL_WHEN_DUE : POLL_EVERY;
     if (!this.#checking && now - this.#checkedAt >= pollEvery) void this.check();
     if (!session || this.#exit.covered || this.#page.isSignedOutPage || this.#beating) return;
     if (this.#unreported && now - this.#beatAt >= session.heartbeatEvery) void this.#beat(session);

@@ -47,15 +47,25 @@ function watchXhr(observer) {
 
   /** @this {XMLHttpRequest} */
   function inspect() {
-    if (this.readyState === XMLHttpRequest.HEADERS_RECEIVED && isSameOrigin(this.responseURL)) {
+    if (this.readyState === XMLHttpRequest.HEADERS_RECEIVED) {
       void observer.onReply((name) => this.getResponseHeader(name));
     }
   }
 
+  /** @type {WeakSet<XMLHttpRequest>} No token of ours is handed to these, and they are never held. */
+  const foreign = new WeakSet();
+  XMLHttpRequest.prototype.open = new Proxy(XMLHttpRequest.prototype.open, {
+    apply(open, request, parameters) {
+      if (isSameOrigin(parameters[1])) foreign.delete(request);
+      else foreign.add(request);
+      return Reflect.apply(open, request, parameters);
+    },
+  });
   XMLHttpRequest.prototype.setRequestHeader = function (name, value) {
-    setRequestHeader.call(this, name, observer.freshHeader(name, value));
+    setRequestHeader.call(this, name, foreign.has(this) ? value : observer.freshHeader(name, String(value)));
   };
   XMLHttpRequest.prototype.send = function (body) {
+    if (foreign.has(this)) return send.call(this, body);
     this.addEventListener("readystatechange", inspect);
     const pause = observer.paused();
     if (!pause) return send.call(this, body);

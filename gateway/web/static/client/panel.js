@@ -1,6 +1,6 @@
 // What the profile says about the CMS's pages: where to sign in, where its token lies, whether edits are unsaved.
 
-import { deleteCookie, forget, readCookie } from "./storage.js";
+import { deleteCookie, forget, readCookie, stored } from "./storage.js";
 
 /** @import { Browser } from "./types.js" */
 
@@ -8,13 +8,13 @@ export class PanelPage {
   #browser;
   /** @type {Set<Element>} */
   #editedForms = new Set();
-  #firstCsrfToken;
-  #csrfRenewed = false;
+  #renewed = false;
 
   /** @param {Browser} browser */
   constructor(browser) {
     this.#browser = browser;
-    this.#firstCsrfToken = this.#csrfToken();
+    // Forms that the panel builds later still get the token that the page was loaded with.
+    document.addEventListener("formdata", (event) => this.#freshenForm(/** @type {FormDataEvent} */ (event)), true);
     const forms = browser.edit_forms;
     if (!forms) return;
     document.addEventListener(
@@ -28,6 +28,18 @@ export class PanelPage {
     for (const type of browser.saved_events) {
       document.addEventListener(type, ({ target }) => target instanceof Element && this.#editedForms.delete(target), true);
     }
+  }
+
+  /** @param {() => void} callback Runs when a form that may hold edits is sent. */
+  onSubmit(callback) {
+    const forms = this.#browser.edit_forms;
+    document.addEventListener(
+      "submit",
+      ({ target }) => {
+        if (forms && target instanceof Element && target.matches(forms) && this.hasUnsavedEdits) callback();
+      },
+      true,
+    );
   }
 
   /** Whether this is a page for people with no session, such as the login page. */
@@ -56,6 +68,7 @@ export class PanelPage {
 
   get hasUnsavedEdits() {
     if ([...this.#editedForms].some((form) => form.isConnected)) return true;
+    if (this.#browser.unsaved_marks && document.querySelector(this.#browser.unsaved_marks)) return true;
     // A panel that tracks its own edits objects to being unloaded. This asks it without unloading anything.
     const question = new Event("beforeunload", { cancelable: true });
     let objects = false;
@@ -78,14 +91,9 @@ export class PanelPage {
     }
   }
 
-  /** A login renews the CSRF secret, and the forms of a page from before it could no longer be saved. */
-  renewCsrfToken() {
-    const token = this.#csrfToken();
-    if (!this.#browser.csrf || !token || token === this.#firstCsrfToken) return;
-    this.#csrfRenewed = true;
-    for (const field of document.getElementsByName(this.#browser.csrf.field)) {
-      if (field instanceof HTMLInputElement) field.value = token;
-    }
+  /** A newer login has replaced the one that this page was loaded under, and whose tokens it still holds. */
+  noteNewLogin() {
+    this.#renewed = true;
   }
 
   /**
@@ -93,11 +101,23 @@ export class PanelPage {
    * @param {string} value
    */
   freshHeader(name, value) {
-    const isCsrf = this.#csrfRenewed && name.toLowerCase() === this.#browser.csrf?.header.toLowerCase();
-    return (isCsrf && this.#csrfToken()) || value;
+    if (!this.#renewed) return value;
+    if (name.toLowerCase() === this.#browser.csrf?.header.toLowerCase()) return this.#csrfToken() || value;
+    const token = name.toLowerCase() === "authorization" && value.startsWith("Bearer ") && this.#bearerToken();
+    return token ? `Bearer ${token}` : value;
+  }
+
+  /** @param {FormDataEvent} event */
+  #freshenForm({ formData }) {
+    const [field, token] = [this.#browser.csrf?.field, this.#csrfToken()];
+    if (this.#renewed && field && token && formData.has(field)) formData.set(field, token);
   }
 
   #csrfToken() {
     return this.#browser.csrf && readCookie(this.#browser.csrf.cookie);
+  }
+
+  #bearerToken() {
+    return this.#browser.token_storage.map((key) => stored(key)?.replaceAll('"', "") || readCookie(key)).find(Boolean);
   }
 }

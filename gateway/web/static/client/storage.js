@@ -15,6 +15,15 @@ export function deleteCookie(name, path) {
 }
 
 /** @param {string} key */
+export function stored(key) {
+  try {
+    return localStorage.getItem(key);
+  } catch {
+    return null;
+  }
+}
+
+/** @param {string} key */
 export function forget(key) {
   try {
     localStorage.removeItem(key);

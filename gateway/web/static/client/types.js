@@ -16,6 +16,7 @@
  * @property {string[]} token_storage
  * @property {string | null} edit_forms
  * @property {string[]} saved_events
+ * @property {string | null} unsaved_marks
  * @property {{cookie: string, field: string, header: string} | null} csrf
  */
 
