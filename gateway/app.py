@@ -1,5 +1,6 @@
 """Builds every object, hands each its collaborators, and starts and stops the whole."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
@@ -10,14 +11,16 @@ from gateway import __version__
 from gateway.clock import Clock
 from gateway.cms.calls import CmsCalls
 from gateway.cms.credentials import Carrier
+from gateway.cms.fit import check_fit
 from gateway.cms.profile import Profile
-from gateway.cms.routes import Router
+from gateway.cms.router import Router
 from gateway.config.secret import find_secret
 from gateway.config.settings import Settings
 from gateway.config.values import Endpoint
 from gateway.events.bus import Events
 from gateway.events.log import event_logger
 from gateway.events.metrics import Metrics
+from gateway.guards.account_changes import AccountChanges
 from gateway.guards.accounts import Accounts
 from gateway.guards.admission import Admission
 from gateway.guards.attempts import Attempts
@@ -26,14 +29,18 @@ from gateway.guards.devices import Devices
 from gateway.guards.failban import Failban
 from gateway.guards.lockout import Lockout
 from gateway.guards.logouts import Logouts, Vault
-from gateway.guards.passwords import Passwords
+from gateway.guards.rate_limits import RateLimit
 from gateway.guards.registry import Registry
 from gateway.guards.sessions import Sessions
 from gateway.guards.single_session import SingleSession
+from gateway.pipeline.account_watch import AccountWatch
 from gateway.pipeline.flow import Pipeline
 from gateway.pipeline.forward import Forwarder
 from gateway.pipeline.gate import Gate
+from gateway.pipeline.machines import Machines
 from gateway.pipeline.passage import Passage
+from gateway.pipeline.public_site import PublicSite
+from gateway.pipeline.reception import Reception
 from gateway.pipeline.refusals import Refusals
 from gateway.pipeline.sign_in import SignIn
 from gateway.proxy.address import Addresses
@@ -69,8 +76,8 @@ class Gateway:
         self.feed = feed = ChangeFeed(database)
         metrics = Metrics()
         self.events = events = Events(event_logger(log), metrics.count)
-        carrier = Carrier(profile.credentials)
-        cms = CmsCalls(profile, carrier, upstream, clock)
+        carrier = Carrier(profile, settings.base_path)
+        self.cms = cms = CmsCalls(profile, carrier, upstream, clock)
 
         accounts = Accounts(profile.names, keys[Purpose.NAMES])
         devices = Devices(keys[Purpose.DEVICES])
@@ -81,50 +88,43 @@ class Gateway:
         logouts = Logouts(database, cms, vault, log)
         registry = Registry(database, feed, keys[Purpose.CREDENTIALS])
         self.sessions = sessions = Sessions(settings.sessions, database, registry, logouts, vault, events, clock)
-        passwords = Passwords(devices, sessions, events)
+        changes = AccountChanges(accounts, devices, sessions, events)
         single_session = SingleSession(settings.sessions, accounts, sessions)
-        admission = Admission(accounts, attempts, devices, lockout, passwords, single_session, sessions, events)
-        self.watcher = Watcher(
-            database, feed, Leadership(database, clock, log), sessions, lockout, failban, devices, logouts, log
-        )
+        admission = Admission(accounts, attempts, devices, lockout, changes, single_session, sessions, events)
+        public_rate = settings.rate_limits.public_auth
+        public_limit = RateLimit("public_auth", public_rate, database) if public_rate else None
+        leadership = Leadership(database, clock, log)
+        self.watcher = Watcher(database, feed, leadership, sessions, lockout, failban, devices, logouts, log)
 
         forwarder = Forwarder(upstream)
-        gate = Gate(carrier, sessions, failban, devices, database, feed)
+        gate = Gate(profile.encoding, carrier, sessions, failban, devices, database, feed)
+        reception = Reception(profile, cms, accounts, devices, attempts, admission, sessions, logouts, database, log)
         sign_in = SignIn(
-            profile.encoding,
-            carrier,
-            cms,
-            forwarder,
-            gate,
-            failban,
-            devices,
-            attempts,
-            admission,
-            logouts,
-            database,
-            clock,
+            profile, carrier, forwarder, gate, reception, failban, devices, attempts, sessions, database, clock
         )
-        passage = Passage(
-            profile.encoding, carrier, cms, forwarder, accounts, sessions, passwords, devices, logouts, database, clock
-        )
+        account_watch = AccountWatch(profile.dialect, cms, accounts, changes, sessions, devices, database)
+        passage = Passage(profile, carrier, forwarder, account_watch, sessions, logouts, database, clock)
+        public_doors = settings.failban.public_doors
 
         translations = load_translations()
         reload_header = settings.sessions.reload_header
         self.monitoring = Monitoring(metrics, database, feed, sessions.expiry, self.watcher)
         own_routes = OwnRoutes(
             failban,
-            Assets(profile.browser, reload_header, translations),
+            Assets(profile.browser, settings.base_path, reload_header, translations),
             SessionApi(settings.sessions, gate, carrier, sessions, keys[Purpose.CSRF], clock),
             self.monitoring,
         )
         self.pipeline = Pipeline(
+            settings.base_path,
             Addresses(settings, log),
-            Router(profile, settings.upstream),
+            Router(profile, settings),
             failban,
             gate,
+            PublicSite(public_doors, public_limit, carrier, gate, passage, failban, attempts, database),
+            Machines(settings.machine_access.networks, carrier, gate, passage),
             sign_in,
             passage,
-            forwarder,
             own_routes.answer,
             Refusals(profile, reload_header, carrier, Pages(translations), events),
             metrics,
@@ -167,5 +167,6 @@ async def run_gateway(
             # Started last and so stopped first: another replica takes over while this one drains.
             gateway.watcher.start()
             stack.push_async_callback(gateway.watcher.stop)
+            stack.callback(asyncio.create_task(check_fit(settings, profile, gateway.cms, log)).cancel)
         log.info("started", version=__version__, listen=listen, metrics=metrics, upstream=settings.upstream.url)
         yield Running(gateway, listen, metrics)

@@ -13,9 +13,14 @@ from tests.support.lab import Lab
 from tests.support.stand_in import StandIn
 from tests.support.strapi import run_strapi
 from tests.support.wagtail import Django, Wagtail, run_project
+from tests.support.wordpress import run_wordpress
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def system(*names):
+    return [pytest.param(name, marks=pytest.mark.system) for name in names]
 
 
 def pytest_generate_tests(metafunc):
@@ -23,7 +28,7 @@ def pytest_generate_tests(metafunc):
     if metafunc.definition.get_closest_marker("every_engine") and not {"cms", "token_cms", "wagtail"} & {
         *metafunc.fixturenames
     }:
-        servers = [pytest.param(name, marks=pytest.mark.system) for name in SERVERS]
+        servers = system(*SERVERS)
         metafunc.parametrize("engine", servers if "server" in metafunc.fixturenames else ["sqlite", *servers])
 
 
@@ -88,12 +93,25 @@ def strapi(tmp_path_factory):
         yield running
 
 
-@pytest.fixture(params=["stand_in", "wagtail", "django", pytest.param("strapi", marks=pytest.mark.system)])
+@pytest.fixture(scope="session")
+def strapi_legacy(tmp_path_factory):
+    with run_strapi(tmp_path_factory.mktemp("strapi"), legacy=True) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def wordpress(tmp_path_factory):
+    # On a server of its own: other tests kill the shared one.
+    with run_server("mariadb") as mariadb, run_wordpress(tmp_path_factory.mktemp("wordpress"), mariadb) as running:
+        yield running
+
+
+@pytest.fixture(params=["stand_in", "wagtail", "django", *system("strapi", "strapi_legacy", "wordpress")])
 def cms(request):
     """Every shipped profile, on its real CMS."""
     return request.getfixturevalue(request.param)
 
 
-@pytest.fixture(params=["stand_in", pytest.param("strapi", marks=pytest.mark.system)])
+@pytest.fixture(params=["stand_in", *system("strapi", "strapi_legacy")])
 def token_cms(request):
     return request.getfixturevalue(request.param)

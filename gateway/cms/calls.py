@@ -1,10 +1,11 @@
-"""The requests that the gateway makes to the CMS itself: who is signed in, and end this session."""
+"""The requests that the gateway makes to the CMS itself, as the profile describes them."""
 
 import re
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
+from urllib.parse import quote, urljoin
 
 from multidict import CIMultiDict
 
@@ -13,8 +14,9 @@ from gateway.cms.credentials import Carrier
 from gateway.cms.fields import encode_fields
 from gateway.cms.message import Answer
 from gateway.cms.names import spelling, storable
-from gateway.cms.profile import Call, Profile
+from gateway.cms.profile import Profile
 from gateway.cms.session import CmsSession, Identity
+from gateway.cms.terms import Call
 from gateway.proxy.headers import forwarding
 from gateway.proxy.upstream import Upstream
 from gateway.refusal import Reason, Refusal
@@ -22,20 +24,35 @@ from gateway.refusal import Reason, Refusal
 CALL_LIMIT = 10.0
 
 
+class Misfit(Refusal):
+    """The CMS answered, but not as the profile expects."""
+
+    def __init__(self, cause: str, answered: int | None = None) -> None:
+        super().__init__(Reason.UPSTREAM_UNAVAILABLE, cause)
+        self.answered = answered
+
+
 @dataclass
 class Conversation:
     """A run of calls, with what they have found so far."""
 
     session: CmsSession
-    values: dict[str, str] = field(default_factory=dict, repr=False)
-    roles: list[str] = field(default_factory=list)
+    # What a relative path starts from.
+    location: str = "/"
+    found: dict[str, list[str]] = field(default_factory=dict, repr=False)
+    _random: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
 
-    def __post_init__(self) -> None:
-        origin = f"{self.session.scheme}://{self.session.host}"
-        self.values |= {"device": self.session.device, "origin": origin, "random": secrets.token_hex(16)}
+    def first(self, name: str) -> str | None:
+        return next(filter(None, self.found.get(name, ())), None)
 
-    def fill(self, template: str) -> str:
-        return re.sub(r"\{(\w+)\}", lambda found: self.values.get(found[1], ""), template)
+    def fill(self, template: str, escape: Callable[[str], str] = str) -> str:
+        session = self.session
+        own = {"device": session.device, "origin": f"{session.scheme}://{session.host}", "random": self._random}
+        own |= {credential.kind.strip("()"): credential.value for credential in session.credentials}
+        text = re.sub(r"\{(\w+)\}", lambda found: escape(self.first(found[1]) or own.get(found[1], "")), template)
+        if not text.isprintable():
+            raise Misfit("the CMS gave a value that cannot be sent back to it")
+        return text
 
     def fill_all(self, templates: Mapping[str, str]) -> dict[str, Any]:
         return {name: self.fill(template) for name, template in templates.items()}
@@ -49,45 +66,47 @@ class CmsCalls:
         self._clock = clock
 
     async def whoami(self, session: CmsSession, typed_name: str | None) -> Identity:
-        talk = Conversation(session)
-        await self._run(self._profile.whoami, talk)
-        name = talk.values.get("name") or spelling(typed_name or "", self._profile.names)
-        if not name:
-            raise Refusal(Reason.UPSTREAM_UNAVAILABLE, "the CMS did not say who signed in")
-        email = talk.values.get("email")
-        return Identity(talk.values.get("id"), name, email and storable(email), tuple(talk.roles))
+        """The name is empty if the CMS told nothing at all, as for a visitor."""
+        talk = await self.run(self._profile.whoami, Conversation(session))
+        email = talk.first("email")
+        # An address is its owner's to change, so by itself it must not lead to the account of a typed name.
+        by_address = f"sso:{email.lower()}" if email else ""
+        name = talk.first("name") or spelling(typed_name or "", self._profile.names.fold) or by_address
+        return Identity(talk.first("id"), name, email and storable(email), tuple(talk.found.get("roles", ())))
 
-    async def ask(self, call: Call, session: CmsSession, path: str) -> dict[str, str]:
-        talk = Conversation(session, {"path": path})
-        await self._run([call], talk)
-        return talk.values
+    async def knows(self, session: CmsSession) -> bool:
+        """Whether the CMS still honours a session."""
+        try:
+            talk = await self.run(self._profile.whoami, Conversation(session))
+        except Misfit as misfit:
+            return (misfit.answered or 500) >= 500
+        return bool(talk.found) or not self._profile.tells_who
 
     async def end(self, session: CmsSession) -> CmsSession | None:
         """None when it is done. Else the session to try again with, since a call may have renewed it."""
         talk = Conversation(session)
         try:
-            await self._run(self._profile.end_session, talk)
+            await self.run(self._profile.end_session, talk)
         except Refusal:
             return talk.session
         return None
 
-    async def _run(self, calls: Iterable[Call], talk: Conversation) -> None:
+    async def run(self, calls: Iterable[Call], talk: Conversation) -> Conversation:
         for call in calls:
             answer = await self._send(call, talk)
             if not answer.shows(call.ok):
                 # A broken probe costs a role and no more; a broken step of anything else has to be tried again.
                 if call.role or (call.optional and answer.status < 500 and answer.status != 429):
                     continue
-                raise Refusal(
-                    Reason.UPSTREAM_UNAVAILABLE, f"the CMS answered a call of the profile with {answer.status}"
+                raise Misfit(
+                    f"the CMS answered {call.method} {call.path} unexpectedly, with {answer.status}", answer.status
                 )
             talk.session = talk.session.renewed(self._carrier.issued(answer, self._clock.now()).credentials)
-            talk.roles += [call.role] if call.role else []
-            for name, selector in call.take.items():
-                if name == "roles":
-                    talk.roles += answer.select(selector)
-                elif value := answer.first(selector):
-                    talk.values[name] = value
+            if call.role:
+                talk.found.setdefault("roles", []).append(call.role)
+            for name, pick in call.take.items():
+                talk.found.setdefault(name, []).extend(answer.pick(pick))
+        return talk
 
     async def _send(self, call: Call, talk: Conversation) -> Answer:
         session = talk.session
@@ -96,4 +115,6 @@ class CmsCalls:
         headers.extend(("Cookie", f"{name}={value}") for name, value in talk.fill_all(call.cookies).items())
         self._carrier.present_only(headers, session.credentials)
         body = b"" if call.body is None else encode_fields(talk.fill_all(call.body), self._profile.encoding, headers)
-        return Answer(await self._upstream.exchange(call.method, talk.fill(call.path), headers, body, CALL_LIMIT))
+        path = talk.fill(call.path, lambda value: quote(value, safe=""))
+        target = path if path.startswith("/") else urljoin(talk.location, path)
+        return Answer(await self._upstream.exchange(call.method, target, headers, body, CALL_LIMIT))

@@ -1,26 +1,39 @@
 """Finds the CMS's credentials in a request or a reply, and writes them into a request."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from urllib.parse import parse_qsl
 
 import jwt
 
+from gateway.cms.fields import as_read
 from gateway.cms.message import Answer
-from gateway.cms.profile import CredentialRules
+from gateway.cms.profile import CookieCredential, Profile
 from gateway.proxy.cookies import Cookie, cookie_header, replace_cookies, sent_cookies, set_cookies
 from gateway.proxy.headers import Headers
+from gateway.proxy.target import Target
 from gateway.refusal import Reason, Refusal
 
-# No cookie can have this name.
-BEARER = "(bearer)"
 _MOST_PRESENTED = 16
+
+
+def token_kind(name: str) -> str:
+    """In brackets, which no cookie's name can have."""
+    return f"({name})"
+
+
+BEARER = token_kind("bearer")
 
 
 @dataclass(frozen=True, slots=True)
 class Credential:
     kind: str
     value: str = field(repr=False)
+
+    @property
+    def is_cookie(self) -> bool:
+        return not self.kind.startswith("(")
 
 
 @dataclass(frozen=True)
@@ -34,15 +47,25 @@ class Issue:
 
 
 class Carrier:
-    def __init__(self, rules: CredentialRules) -> None:
-        self._rules = rules
-        self._names = {cookie.name for cookie in rules.cookies}
-        # A lenient parser might split a cookie at a space or a comma and find a credential inside it.
-        self._hidden = re.compile(rf"[\s,](?:{'|'.join(map(re.escape, self._names)) or '(?!)'})\s*=")
+    def __init__(self, profile: Profile, base_path: str) -> None:
+        self._rules = rules = profile.credentials
+        self._dialect = profile.dialect
+        self._base_path = base_path
+        self._cookies = [
+            (cookie.pattern or re.compile(re.escape(cookie.name or "")), cookie) for cookie in rules.cookies
+        ]
+        self._schemes = {scheme.lower() for scheme in rules.bearer.schemes} if rules.bearer else set()
+        self._guards_authorization = bool(rules.bearer or rules.key)
+        self.everywhere = rules.everywhere
 
-    def presented(self, headers: Headers) -> list[Credential]:
-        cookies = [Credential(c.name, c.value) for c in sent_cookies(headers) if c.name in self._names and c.value]
-        found = list(dict.fromkeys(self.bearers(headers) + cookies))
+    def presented(self, headers: Headers, target: Target) -> list[Credential]:
+        found = self.bearers(headers)
+        if self._rules.bearer and (parameter := self._rules.bearer.query):
+            found += [Credential(BEARER, value) for name, value in parse_qsl(target.query) if name == parameter]
+        for cookie in sent_cookies(headers):
+            if cookie.value and self._rule(name := as_read(cookie.name, self._dialect)):
+                found.append(Credential(name, cookie.value))
+        found = list(dict.fromkeys(found))
         if len(found) > _MOST_PRESENTED:
             raise Refusal(Reason.BAD_REQUEST, "the request carries too many credentials")
         return found
@@ -51,32 +74,44 @@ class Carrier:
         if self._rules.bearer is None:
             return []
         split = (header.strip().split(maxsplit=1) for header in headers.getall("Authorization", ()))
-        tokens = (words[1] for words in split if len(words) == 2 and words[0].lower() == "bearer")
+        tokens = (words[1] for words in split if len(words) == 2 and words[0].lower() in self._schemes)
         return [Credential(BEARER, token) for token in tokens if token not in self._rules.bearer.placeholders]
 
+    def key(self, headers: Headers) -> str | None:
+        """The Authorization header, if it holds a key."""
+        pattern = self._rules.key
+        return next(filter(pattern.fullmatch, headers.getall("Authorization", ())), None) if pattern else None
+
     def lacks_bearer(self, credentials: Iterable[Credential]) -> bool:
+        """Whether the profile's cookie only renews the bearer token, and came alone."""
         return self._rules.bearer is not None and all(credential.kind != BEARER for credential in credentials)
 
-    def present_only(self, headers: Headers, credentials: Iterable[Credential]) -> None:
+    def present_only(self, headers: Headers, credentials: Collection[Credential]) -> None:
         """Removes whatever the CMS could take for a credential, then writes these in their plain form."""
-        values = {credential.kind: credential.value for credential in credentials}
-        if self._rules.bearer:
+        if self._guards_authorization:
             headers.popall("Authorization", None)
-        if token := values.pop(BEARER, None):
-            headers["Authorization"] = f"Bearer {token}"
-        replace_cookies(headers, self._may_hold_credential, (f"{name}={value}" for name, value in values.items()))
+        for credential in credentials:
+            if credential.kind == BEARER and self._rules.bearer:
+                headers["Authorization"] = f"{self._rules.bearer.schemes[0]} {credential.value}"
+        cookies = {credential.kind: credential.value for credential in credentials if credential.is_cookie}
+        replace_cookies(headers, self._may_hold_credential, (f"{name}={value}" for name, value in cookies.items()))
+
+    def without_credentials(self, target: Target) -> Target:
+        parameter = self._rules.bearer and self._rules.bearer.query
+        return target.without(parameter) if parameter else target
 
     def issued(self, answer: Answer, now: float) -> Issue:
-        # The last word on each cookie is the one that a browser keeps.
-        cookies = {c.name: c for c in set_cookies(answer.headers, now) if c.name in self._names}
-        kept = [cookie for cookie in cookies.values() if not cookie.deletes]
-        credentials = [Credential(cookie.name, cookie.value) for cookie in kept]
-        if self._rules.bearer and (token := answer.first(self._rules.bearer.issued)):
-            credentials.append(Credential(BEARER, token))
+        cookies = [cookie for cookie in set_cookies(answer.headers, now) if self._rule(cookie.name)]
+        # A value that a later header deletes has been handed out all the same.
+        given = {cookie.name: cookie for cookie in cookies if not cookie.deletes}
+        last = {cookie.name: cookie for cookie in cookies}
+        credentials = [Credential(cookie.name, cookie.value) for cookie in given.values()]
+        tokens = self._rules.tokens | ({"bearer": self._rules.bearer.issued} if self._rules.bearer else {})
+        credentials += [Credential(token_kind(name), v) for name, pick in tokens.items() if (v := answer.first(pick))]
         return Issue(
             credentials=tuple(credentials),
-            deleted=frozenset(name for name, cookie in cookies.items() if cookie.deletes),
-            lifetime=max((cookie.lifetime for cookie in kept if cookie.lifetime), default=None),
+            deleted=frozenset(name for name, cookie in last.items() if cookie.deletes),
+            lifetime=max((cookie.lifetime for cookie in given.values() if cookie.lifetime), default=None),
         )
 
     def belong_to(self, credentials: Iterable[Credential], cms_id: str | None) -> bool:
@@ -89,12 +124,24 @@ class Carrier:
             return False
         return all(str(owner) == cms_id for owner in owners)
 
-    def clearing(self, *, secure: bool) -> list[str]:
+    @property
+    def cookie_names(self) -> list[str]:
+        """Those that are known without having been seen."""
+        return [cookie.name for cookie in self._rules.cookies if cookie.name]
+
+    def clearing(self, names: Iterable[str], *, secure: bool) -> list[str]:
         return [
-            cookie_header(name, "", path=cookie.path, secure=secure)
-            for cookie in self._rules.cookies
-            for name in (cookie.name, *cookie.companions)
+            cookie_header(each, "", path=path, secure=secure)
+            for name in dict.fromkeys(names)
+            if (rule := self._rule(name))
+            for each in (name, *rule.companions)
+            for path in dict.fromkeys(prefix + path for path in rule.path for prefix in ("", self._base_path))
         ]
 
+    def _rule(self, name: str) -> CookieCredential | None:
+        return next((cookie for pattern, cookie in self._cookies if pattern.fullmatch(name)), None)
+
     def _may_hold_credential(self, cookie: Cookie) -> bool:
-        return cookie.name in self._names or bool(self._hidden.search(cookie.raw))
+        # A lenient parser might split a cookie at a space or a comma, and find a credential inside it.
+        inner = (re.split(r"[\s,]", piece.rstrip())[-1] for piece in cookie.raw.split("=")[:-1])
+        return any(self._rule(as_read(name, self._dialect).partition("[")[0]) for name in (cookie.name, *inner))

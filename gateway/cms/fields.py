@@ -8,7 +8,7 @@ from urllib.parse import parse_qsl, urlencode
 
 from multipart import MultipartError, MultipartSegment, PushMultipartParser, parse_options_header
 
-from gateway.cms.profile import Encoding
+from gateway.cms.profile import Dialect, Encoding
 from gateway.proxy.headers import Headers
 from gateway.refusal import Reason, Refusal
 
@@ -46,6 +46,20 @@ def parse_query(query: str) -> Fields:
         return list(parse_qsl(query, keep_blank_values=True, errors="strict", max_num_fields=_MOST_FIELDS))
     except ValueError:
         raise _unreadable("the fields are malformed") from None
+
+
+def as_read(name: str, dialect: Dialect) -> str:
+    """The name of a field or a cookie, as the CMS's language hands it to the CMS."""
+    if dialect is Dialect.PLAIN:
+        return name
+    head, bracket, rest = name.partition("\0")[0].lstrip(" ").partition("[")
+    if "]" not in rest:
+        head, bracket, rest = head + bracket + rest, "", ""
+    return re.sub(r"[ .\[]", "_", head) + bracket + rest
+
+
+def read_as(fields: Fields, dialect: Dialect) -> Fields:
+    return [(as_read(name, dialect), value) for name, value in fields]
 
 
 def unique(fields: Iterable[tuple[str, Any]]) -> dict[str, Any]:

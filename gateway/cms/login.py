@@ -2,13 +2,17 @@
 
 import re
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 from urllib.parse import urlencode
 
-from gateway.cms.fields import parse_fields, parse_query, unique
+from multidict import CIMultiDict
+
+from gateway.cms.fields import parse_fields, parse_query, read_as, unique
 from gateway.cms.names import is_plain
-from gateway.cms.profile import Login
+from gateway.cms.profile import Profile
+from gateway.cms.route import Login
 from gateway.proxy.headers import Headers
 from gateway.proxy.target import Target
 from gateway.refusal import Reason, Refusal
@@ -19,35 +23,49 @@ MOST_LOGIN_BYTES = 64 * 1024
 @dataclass(frozen=True)
 class LoginRequest:
     rules: Login
+    # None at a door that takes a token in place of a name and a password.
+    name: str | None = field(repr=False)
     target: str = field(repr=False)
     fields: dict[str, Any] = field(repr=False)
 
     @classmethod
-    def parse(cls, rules: Login, target: Target, headers: Headers, body: bytes) -> "LoginRequest":
-        fields = unique(parse_fields(headers, body))
-        query = unique(parse_query(target.query))
-        for name in filter(None, (rules.name, rules.password)):
-            if not isinstance(fields.get(name), str):
-                raise Refusal(Reason.BAD_REQUEST, f"the field {name} is missing from the body, or is not text")
-            if any(_letters(key) == _letters(name) for key in query):
-                raise Refusal(Reason.BAD_REQUEST, f"the field {name} belongs in the body alone")
-            if any(_letters(key) == _letters(name) for key in fields.keys() - {name}):
-                raise Refusal(Reason.BAD_REQUEST, "a field is given twice")
-        if rules.name and fields[rules.name] and not is_plain(fields[rules.name]):
+    def parse(cls, profile: Profile, rules: Login, target: Target, headers: Headers, body: bytes) -> "LoginRequest":
+        fields = unique(read_as(parse_fields(headers, body), profile.dialect))
+        if rules.embedded and rules.embedded in fields:
+            inner = parse_fields(
+                CIMultiDict({"Content-Type": "application/json"}), str(fields.pop(rules.embedded)).encode()
+            )
+            fields = unique([*fields.items(), *inner])
+            fields.pop(rules.embedded, None)
+        query = unique(read_as(parse_query(target.query), profile.dialect))
+        name = None
+        if rules.password:
+            name = _text(fields, query, rules.name)
+            _text(fields, query, [rules.password])
+        if name and (not is_plain(name) or (profile.names.refuse and profile.names.refuse.search(name))):
             raise Refusal(Reason.BAD_REQUEST, "the name is too long, or holds markup or control characters")
-        return cls(rules, f"{target.path}?{urlencode(query)}" if query else target.path, fields)
-
-    @property
-    def name(self) -> str | None:
-        return self.fields[self.rules.name] if self.rules.name else None
+        return cls(rules, name, f"{target.path}?{urlencode(query)}" if query else target.path, fields)
 
     @property
     def is_blank(self) -> bool:
         """A form sent too early. The CMS says which field is missing, and it is no guess."""
-        return any(self.fields[name] == "" for name in (self.rules.name, self.rules.password) if name)
+        return self.name == "" or (self.name is not None and self.fields.get(self.rules.password or "") == "")
 
     def with_wrong_password(self) -> "LoginRequest":
         return replace(self, fields=self.fields | {self.rules.password or "": secrets.token_urlsafe(24)})
+
+
+def _text(fields: dict[str, Any], query: dict[str, Any], names: Sequence[str]) -> str:
+    """The value of the one field that goes by any of these names."""
+    spellings = set(map(_letters, names))
+    if any(_letters(key) in spellings for key in query):
+        raise Refusal(Reason.BAD_REQUEST, f"the field {names[0]} belongs in the body alone")
+    keys = [key for key in fields if _letters(key) in spellings]
+    if len(keys) > 1:
+        raise Refusal(Reason.BAD_REQUEST, "a field is given twice")
+    if not keys or keys[0] not in names or not isinstance(value := fields[keys[0]], str):
+        raise Refusal(Reason.BAD_REQUEST, f"the field {names[0]} is missing from the body, or is not text")
+    return value
 
 
 def _letters(key: str) -> str:

@@ -1,71 +1,129 @@
 """Picks values out of a request or a reply with a profile's selectors."""
 
 import json
+from abc import ABC, abstractmethod
 from functools import cached_property
 from html.parser import HTMLParser
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, unquote
 
-from gateway.cms.fields import Fields, parse_fields
-from gateway.cms.profile import Conditions, Outcome
+from gateway.cms.fields import Fields, parse_fields, read_as
+from gateway.cms.profile import Dialect
+from gateway.cms.terms import Conditions, Extract, Outcome
+from gateway.proxy.cookies import sent_cookies, set_cookies
 from gateway.proxy.headers import Headers
 from gateway.proxy.reply import Reply
+from gateway.proxy.target import Target
 
 
-class Message:
-    def __init__(self, headers: Headers, body: bytes = b"", query: str = "") -> None:
-        self.headers = headers
+class BodyNeeded(Exception):
+    """A selector asked for a body that has not been read."""
+
+
+class Message(ABC):
+    @abstractmethod
+    def select(self, selector: str) -> list[str]: ...
+
+    def pick(self, extract: Extract | None) -> list[str]:
+        if extract is None:
+            return []
+        label = "{0}={1}" if extract.labelled else "{1}"
+        values = [label.format(selector, value) for selector in extract.source for value in self.select(selector)]
+        if extract.pattern is None:
+            return values
+        return [found[min(1, extract.pattern.groups)] or "" for found in map(extract.pattern.search, values) if found]
+
+    def first(self, extract: Extract | None) -> str | None:
+        return next(filter(None, self.pick(extract)), None)
+
+    def meets(self, conditions: Conditions) -> bool:
+        """In their order, so that a cheap condition can spare the reading of a body."""
+        return all(any(map(pattern.search, self.select(selector))) for selector, pattern in conditions.items())
+
+
+class Question(Message):
+    """A request, and once there is one, its `reply`."""
+
+    def __init__(self, dialect: Dialect, target: Target, headers: Headers, body: bytes | None) -> None:
+        self._dialect = dialect
+        self._target = target
+        self._headers = headers
         self._body = body
-        self._query = query
+        self.reply: Answer | None = None
 
     def select(self, selector: str) -> list[str]:
         source, _, name = selector.partition(".")
         match source:
             case "header":
-                return self.headers.getall(name, [])
+                return self._headers.getall(name, [])
+            case "cookie":
+                return [cookie.value for cookie in sent_cookies(self._headers) if cookie.name == name]
             case "query":
-                return [value for key, value in parse_qsl(self._query, keep_blank_values=True) if key == name]
+                return [value for key, value in self._query if key == name]
             case "body":
-                first, *rest = name.split(".")
-                return [text for key, value in self._fields if key == first for text in _descend(value, rest)]
-            case "input":
-                return [value for key, value in self._inputs if key == name]
-            case _:
-                return [self._body.decode(errors="replace")]
-
-    def first(self, selector: str) -> str | None:
-        return next(filter(None, self.select(selector)), None)
-
-    def meets(self, conditions: Conditions) -> bool:
-        return all(any(map(pattern.search, self.select(selector))) for selector, pattern in conditions.items())
+                return _find(self.fields, name)
+            case "param":
+                return self.select(f"body.{name}") or self.select(f"query.{name}")
+            case "path":
+                return unquote(self._target.path).strip("/").split("/")[::-1][int(name) - 1 :][:1]
+            case "reply" if self.reply:
+                return self.reply.select(name)
+        return []
 
     @cached_property
-    def _fields(self) -> Fields:
-        return parse_fields(self.headers, self._body)
+    def fields(self) -> Fields:
+        if self._body is None:
+            raise BodyNeeded
+        return read_as(parse_fields(self._headers, self._body), self._dialect)
 
     @cached_property
-    def _inputs(self) -> list[tuple[str, str]]:
-        finder = _InputFinder()
-        finder.feed(self._body.decode(errors="replace"))
-        return finder.inputs
+    def _query(self) -> Fields:
+        return read_as(list(parse_qsl(self._target.query, keep_blank_values=True)), self._dialect)
 
 
 class Answer(Message):
     """A reply of the CMS. Its body counts only once it is loaded."""
 
     def __init__(self, reply: Reply) -> None:
-        super().__init__(reply.headers, reply.body if isinstance(reply.body, bytes) else b"")
         self.status = reply.status
+        self.headers = reply.headers
+        self._body = reply.body if isinstance(reply.body, bytes) else b""
 
-    def shows(self, outcome: Outcome) -> bool:
-        return self.status in outcome.status and self.meets(outcome.where)
+    def shows(self, outcome: Outcome | None) -> bool:
+        return outcome is not None and self.status in outcome.status and self.meets(outcome.where)
+
+    def select(self, selector: str) -> list[str]:
+        source, _, name = selector.removeprefix("reply.").partition(".")
+        match source:
+            case "header":
+                return self.headers.getall(name, [])
+            case "cookie":
+                return [cookie.value for cookie in set_cookies(self.headers, 0) if cookie.name == name and cookie.value]
+            case "body":
+                return _find(self._fields, name)
+            case "input":
+                return [value for key, value in self._inputs if key == name]
+            case "text":
+                return [self._body.decode(errors="replace")]
+        return []
 
     @cached_property
     def _fields(self) -> Fields:
         try:
             data = json.loads(self._body)
-        except ValueError:
+        except (ValueError, RecursionError):
             return []
         return list(data.items()) if isinstance(data, dict) else []
+
+    @cached_property
+    def _inputs(self) -> list[tuple[str, str]]:
+        form = _FormReader()
+        form.feed(self._body.decode(errors="replace"))
+        return form.values
+
+
+def _find(fields: Fields, dotted: str) -> list[str]:
+    first, *rest = dotted.split(".")
+    return [text for key, value in fields if key == first for text in _descend(value, rest)]
 
 
 def _descend(value: object, path: list[str]) -> list[str]:
@@ -78,12 +136,19 @@ def _descend(value: object, path: list[str]) -> list[str]:
     return [value if isinstance(value, str) else json.dumps(value)]
 
 
-class _InputFinder(HTMLParser):
+class _FormReader(HTMLParser):
+    """What a page's forms would send as they stand."""
+
     def __init__(self) -> None:
         super().__init__()
-        self.inputs: list[tuple[str, str]] = []
+        self.values: list[tuple[str, str]] = []
+        self._select = ""
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        attributes = dict(attrs)
-        if tag == "input" and (name := attributes.get("name")):
-            self.inputs.append((name, attributes.get("value") or ""))
+        found = {name: value or "" for name, value in attrs}
+        if tag == "select":
+            self._select = found.get("name", "")
+        elif tag == "option" and "selected" in found:
+            self.values.append((self._select, found.get("value", "")))
+        elif tag == "input" and (found.get("type") not in ("checkbox", "radio") or "checked" in found):
+            self.values.append((found.get("name", ""), found.get("value", "on" if "checked" in found else "")))

@@ -6,35 +6,21 @@ from enum import StrEnum
 from string import Template
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from gateway.cms.route import Route
+from gateway.cms.terms import Call, Pick
 from gateway.config.values import Choice, HeaderName, Many, Section, UrlPath
-
-
-def _selector(text: str) -> str:
-    if not re.fullmatch(r"(body|query|header|input)\.\S+|text", text):
-        raise ValueError("is not a selector; write body.NAME, query.NAME, header.NAME, input.NAME or text")
-    return text
-
-
-Selector = Annotated[str, AfterValidator(_selector)]
-Method = Annotated[str, AfterValidator(str.upper)]
-Conditions = dict[Selector, re.Pattern[str]]
-
-
-class RouteKind(StrEnum):
-    PUBLIC = "public"
-    ANONYMOUS = "anonymous"
-    GUARDED = "guarded"
-    BACKGROUND = "background"
-    LOGIN = "login"
-    REFRESH = "refresh"
-    LOGOUT = "logout"
 
 
 class Encoding(StrEnum):
     JSON = "json"
     FORM = "form"
+
+
+class Dialect(StrEnum):
+    PLAIN = "plain"
+    PHP = "php"
 
 
 class Fold(StrEnum):
@@ -43,94 +29,57 @@ class Fold(StrEnum):
     TRIM = "trim"
 
 
-class Outcome(Section):
-    """Matches a reply."""
-
-    status: Many[int]
-    where: Conditions = Field(default_factory=dict)
-
-
-class Call(Section):
-    """A request that the gateway makes itself, with a session's credentials."""
-
-    method: Method = "GET"
-    path: str
-    headers: dict[HeaderName, str] = Field(default_factory=dict)
-    cookies: dict[HeaderName, str] = Field(default_factory=dict)
-    body: dict[str, str] | None = None
-    ok: Outcome = Outcome(status=(200,))
-    optional: bool = False
-    take: dict[str, Selector] = Field(default_factory=dict)
-    role: str | None = None
-
-
-class Whose(Section):
-    """How to tell which account a route acts on, when it is not the caller's."""
-
-    id: Selector | None = None
-    ask: Call | None = None
-
-
-class PasswordChange(Section):
-    new: Selector
-    ends_session: bool = False
-
-
-class Login(Section):
-    name: str | None = None
-    password: str | None = None
-    failed: Outcome
-    members: bool = False
-
-    @model_validator(mode="after")
-    def _both_or_neither(self) -> Self:
-        if (self.name is None) != (self.password is None):
-            raise ValueError("takes both name and password, or neither")
-        return self
-
-
-class Route(Section):
-    kind: Choice[RouteKind] = RouteKind.GUARDED
-    method: Many[Method] = ()
-    path: Many[UrlPath]
-    where: Conditions = Field(default_factory=dict)
-    unless: Conditions = Field(default_factory=dict)
-    ok: Outcome = Outcome(status=(200,))
-    login: Login | None = None
-    set: dict[str, str] = Field(default_factory=dict)
-    rotates: bool = False
-    keeps_credentials: bool = False
-    password: PasswordChange | None = None
-    account: Whose | None = None
-
-    @model_validator(mode="after")
-    def _login_is_described(self) -> Self:
-        if (self.kind is RouteKind.LOGIN) != (self.login is not None):
-            raise ValueError("takes `login` if its kind is login, and not otherwise")
-        return self
+class Names(Section):
+    fold: Many[Choice[Fold]] = ()
+    refuse: re.Pattern[str] | None = None
+    by_email: bool = False
 
 
 class Bearer(Section):
-    issued: Selector
+    issued: Pick
+    schemes: Many[HeaderName] = ("Bearer",)
+    query: str | None = None
     placeholders: Many[str] = ()
 
 
 class CookieCredential(Section):
-    name: HeaderName
-    path: UrlPath = "/"
+    name: HeaderName | None = None
+    pattern: re.Pattern[str] | None = None
+    path: Many[UrlPath] = ("/",)
     companions: Many[HeaderName] = ()
+
+    @model_validator(mode="after")
+    def _named_once(self) -> Self:
+        if (self.name is None) == (self.pattern is None):
+            raise ValueError("takes either name or pattern")
+        return self
 
 
 class CredentialRules(Section):
     bearer: Bearer | None = None
     cookies: Many[CookieCredential] = ()
+    # Credentials that travel in a body, each with where a reply holds it.
+    tokens: dict[HeaderName, Pick] = Field(default_factory=dict)
     owner_claim: str | None = None
+    # An Authorization header that holds a key, which no login issued.
+    key: re.Pattern[str] | None = None
+    # The public site honours them too.
+    everywhere: bool = False
+    # For a CMS that gives the same bearer token to two logins: gets another.
+    reissue: Call | None = None
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
         if not (self.bearer or self.cookies):
             raise ValueError("must name a bearer token or a cookie")
         return self
+
+
+class Check(Section):
+    """A call that succeeds only if the profile fits the CMS."""
+
+    call: Call
+    hint: str
 
 
 class PathRules(Section):
@@ -176,13 +125,17 @@ class Browser(Section):
 
 
 class Profile(Section):
+    extends: str | None = None
     admin_path: UrlPath
     encoding: Choice[Encoding]
+    dialect: Choice[Dialect] = Dialect.PLAIN
     paths: PathRules = PathRules()
-    names: Many[Choice[Fold]] = ()
+    names: Names = Names()
     protect: Many[UrlPath]
     credentials: CredentialRules
     routes: Many[Route]
+    member_roles: Many[str] = ()
+    fit: Many[Check] = ()
     whoami: Many[Call] = ()
     end_session: Many[Call] = ()
     errors: Errors = Errors()
@@ -194,3 +147,8 @@ class Profile(Section):
         if any("roles" in call.take for call in self.whoami):
             return None
         return frozenset(call.role for call in self.whoami if call.role)
+
+    @property
+    def tells_who(self) -> bool:
+        """Whether an account can be recognised with no name typed, as after a single sign-on."""
+        return any({"name", "email"} & call.take.keys() for call in self.whoami)

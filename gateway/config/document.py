@@ -115,8 +115,12 @@ class Document:
         return next((self._lines[key[:end]] for end in range(len(key), 0, -1) if key[:end] in self._lines), 1)
 
     def _as_written(self, key: Key) -> Key:
-        """One value may stand for a list, and then has no index."""
-        return key[:-1] if key and key[-1] == 0 and key not in self._lines else key
+        """Without the steps that a short form leaves out: one value may stand for a list, and has no index."""
+        written: Key = ()
+        for part in key:
+            if (*written, part) in self._lines or part not in (0, "from", "[key]"):
+                written = (*written, part)
+        return written
 
     def _convert(self, node: Node, key: Key, environment: Mapping[str, str] | None) -> object:
         if isinstance(node, MappingNode):

@@ -14,8 +14,9 @@ from gateway.config.values import (
     Listen,
     Many,
     Network,
-    Origin,
+    RateText,
     Section,
+    SiteUrl,
     UrlPath,
     written,
 )
@@ -43,12 +44,21 @@ class DeviceChange(StrEnum):
     REVOKE = "revoke"
 
 
+class Door(StrEnum):
+    """A kind of door that the site's end users come through."""
+
+    LOGIN = "login"
+    REGISTER = "register"
+    TOKEN = "token"  # noqa: S105
+
+
 class UpstreamSettings(Section):
-    url: Origin
+    url: SiteUrl
     profile: str
     admin_path: UrlPath | None = None
     public_paths: Many[UrlPath] = ()
     guarded_paths: Many[UrlPath] = ()
+    sso_callbacks: Many[UrlPath] = ()
 
 
 class MetricsSettings(Section):
@@ -94,11 +104,20 @@ class FailbanSettings(Section):
     duration: Duration = written("15m")
     allow: Many[Network] = ()
     deny: Many[Network] = ()
+    public_doors: Many[Choice[Door]] = ()
+
+
+class RateLimitSettings(Section):
+    public_auth: RateText | None = None
+
+
+class MachineAccessSettings(Section):
+    networks: Many[Network] = ()
 
 
 class Settings(Section):
     listen: Listen = written("127.0.0.1:8080")
-    public_url: Origin | None = None
+    public_url: SiteUrl | None = None
     trusted_proxies: Many[Network] = ()
     upstream: UpstreamSettings
     database: DatabaseUrl = written("sqlite:///admin-gateway.db")
@@ -109,6 +128,13 @@ class Settings(Section):
     sessions: SessionSettings = SessionSettings()
     lockout: LockoutSettings = LockoutSettings()
     failban: FailbanSettings = FailbanSettings()
+    rate_limits: RateLimitSettings = RateLimitSettings()
+    machine_access: MachineAccessSettings = MachineAccessSettings()
+
+    @property
+    def base_path(self) -> str:
+        """The sub-path that browsers see the CMS under. The CMS gets the path of upstream.url in its place."""
+        return (self.public_url and self.public_url.path) or self.upstream.url.path
 
     @field_validator("secret")
     @classmethod

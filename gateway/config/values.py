@@ -8,7 +8,18 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetJsonSchemaHandler,
+    PlainValidator,
+    ValidationInfo,
+)
+from pydantic.json_schema import JsonSchemaValue
+from pydantic_core import CoreSchema
 
 T = TypeVar("T")
 IPAddress = ipaddress.IPv4Address | ipaddress.IPv6Address
@@ -41,6 +52,24 @@ class Endpoint:
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class Rate:
+    count: int
+    period: float
+
+
+@dataclass(frozen=True)
+class Site:
+    """A web address, with the sub-path that the CMS lies under: empty, or with no final slash."""
+
+    scheme: str
+    host: str
+    path: str
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{self.host}{self.path}"
 
 
 def written(text: str) -> Any:
@@ -86,17 +115,22 @@ def _endpoint(value: object) -> Endpoint:
     return Endpoint(found[1] or found[2], int(found[3]))
 
 
-def _origin(value: str) -> str:
+def _site(value: object) -> Site:
     try:
-        parts = urlsplit(value.strip())
+        parts = urlsplit(str(value).strip())
         valid = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
     except ValueError:
         valid = False
     if not valid or not re.fullmatch(r"[!-~]+", parts.netloc):
         raise ValueError("is not a web address; write one like http://127.0.0.1:1337")
-    if "@" in parts.netloc or parts.path.strip("/") or parts.query or parts.fragment:
-        raise ValueError("takes a scheme, a host and a port only; remove the rest")
-    return f"{parts.scheme}://{parts.netloc.lower()}"
+    if (
+        "@" in parts.netloc
+        or not re.fullmatch(r"(/\w[\w.~-]*)*/?", parts.path, re.ASCII)
+        or parts.query
+        or parts.fragment
+    ):
+        raise ValueError("takes a scheme, a host, a port and a plain path only; remove the rest")
+    return Site(parts.scheme, parts.netloc.lower(), parts.path.rstrip("/"))
 
 
 def _url_path(value: str) -> str:
@@ -111,10 +145,23 @@ def _header_name(value: str) -> str:
     return value
 
 
+def _rate(value: object) -> Rate:
+    count, _, period = str(value).partition("/")
+    if not re.fullmatch(r"\s*[1-9][0-9]{0,5}\s*", count) or not period:
+        raise ValueError("is not a rate; write one like 5/15m")
+    return Rate(int(count), _duration(period))
+
+
+class _OneOrMany:
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
+        many = handler(schema)
+        return {"anyOf": [many, many["items"]]}
+
+
 def _as_list(value: object) -> object:
     if value is None:
         return ()
-    return value if isinstance(value, list | tuple | dict) else (value,)
+    return value if isinstance(value, list | tuple) else (value,)
 
 
 def beside_file(path: str, info: ValidationInfo) -> Path:
@@ -132,10 +179,11 @@ def resolve_path(folder: Path, path: str) -> Path:
 
 Duration = Annotated[float, PlainValidator(_duration, json_schema_input_type=str)]
 Network = Annotated[IPNetwork, PlainValidator(parse_network, json_schema_input_type=str)]
+RateText = Annotated[Rate, PlainValidator(_rate, json_schema_input_type=str)]
 Listen = Annotated[Endpoint, PlainValidator(_endpoint, json_schema_input_type=str)]
-Origin = Annotated[str, AfterValidator(_origin)]
+SiteUrl = Annotated[Site, PlainValidator(_site, json_schema_input_type=str)]
 UrlPath = Annotated[str, AfterValidator(_url_path)]
 HeaderName = Annotated[str, AfterValidator(_header_name)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
-Many = Annotated[tuple[T, ...], BeforeValidator(_as_list)]
+Many = Annotated[tuple[T, ...], BeforeValidator(_as_list), _OneOrMany()]
 Choice = Annotated[T, BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)]

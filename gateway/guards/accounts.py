@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from gateway.cms.names import likeness, looks_like_a_name, spelling, storable
-from gateway.cms.profile import Fold
+from gateway.cms.profile import Names
 from gateway.cms.session import Identity
 from gateway.store.accounts import Account
 from gateway.store.keys import Key
@@ -24,8 +24,9 @@ class Subject:
 
 
 class Accounts:
-    def __init__(self, folds: tuple[Fold, ...], key: Key) -> None:
-        self._folds = folds
+    def __init__(self, names: Names, key: Key) -> None:
+        self._folds = names.fold
+        self._by_email = names.by_email
         self._key = key
 
     async def subject(self, tx: Transaction, typed: str) -> Subject:
@@ -45,7 +46,7 @@ class Accounts:
         return Subject(account.name, self._likeness(account.name), self._spelling(account.name), account)
 
     def spellings(self, account: Account, typed: str | None) -> set[str]:
-        return {self._spelling(name) for name in (account.name, typed) if name}
+        return {self._spelling(name) for name in self._names(account, typed)}
 
     async def find(self, tx: Transaction, cms_id: str | None, name: str = "") -> Account | None:
         return await tx.accounts.by_identity(self._identity(cms_id, name))
@@ -74,11 +75,29 @@ class Accounts:
         account = replace(
             account, name=storable(identity.name), email=identity.email, roles=identity.roles, signed_in_at=tx.now
         )
-        await tx.accounts.update(account)
-        # Not the e-mail address: its owner can set it to somebody else's name, and would take over their counter.
-        names = filter(None, (identity.name, typed))
-        await tx.accounts.set_aliases(account.id, {self._spelling(name): self._likeness(name) for name in names})
+        await self._save(tx, account, typed)
         return account
+
+    async def rename(self, tx: Transaction, account: Account, name: str) -> None:
+        await self._save(tx, replace(account, name=storable(name), identity=self._identity(account.cms_id, name)), None)
+
+    async def retire(self, tx: Transaction, account: Account) -> None:
+        """Whoever gets its name or id later is somebody else, and inherits nothing."""
+        await tx.accounts.update(replace(account, identity=new_id()))
+        await tx.accounts.set_aliases(account.id, {})
+
+    async def _save(self, tx: Transaction, account: Account, typed: str | None) -> None:
+        await tx.accounts.update(account)
+        aliases = {self._spelling(name): self._likeness(name) for name in self._names(account, typed)}
+        # Its owner can set an address to somebody else's name, and must not take over their counter by that.
+        if account.email and account.email not in (account.name, typed):
+            holder = await tx.accounts.by_spelling(self._spelling(account.email))
+            if holder and holder.id != account.id and self._spelling(holder.name) == self._spelling(account.email):
+                aliases.pop(self._spelling(account.email), None)
+        await tx.accounts.set_aliases(account.id, aliases)
+
+    def _names(self, account: Account, typed: str | None) -> list[str]:
+        return [name for name in (account.name, typed, account.email if self._by_email else None) if name]
 
     def is_listed(self, account: Account, names: Iterable[str]) -> bool:
         """By what was first seen, since a CMS lets its users change both."""

@@ -6,11 +6,11 @@ from gateway.cms.credentials import Credential
 from gateway.cms.session import CmsSession, Identity
 from gateway.events.bus import Events
 from gateway.events.event import Event, Kind
+from gateway.guards.account_changes import AccountChanges
 from gateway.guards.accounts import Accounts
 from gateway.guards.attempts import Attempts, Reservation
 from gateway.guards.devices import DeviceProof, Devices
 from gateway.guards.lockout import Counter, Lockout
-from gateway.guards.passwords import Passwords
 from gateway.guards.sessions import Sessions
 from gateway.guards.single_session import SingleSession
 from gateway.refusal import Reason, Refusal
@@ -27,8 +27,11 @@ class Applicant:
     own_cookie: Credential
     carried_sessions: frozenset[str]
     set_password: bool
-    # A site's member has no power in the admin, and so gets no session here.
     is_member: bool
+    # Where the cookie has power on the public site too, a member's has to be in the registry.
+    registered: bool
+    # The account's sessions that the CMS was found to have dropped.
+    dropped: tuple[Session, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,11 @@ class TurnedDown:
     refusal: Refusal | None
 
 
+@dataclass(frozen=True)
+class Taken:
+    """The CMS gave out a credential that another session has had. The applicant needs a different one."""
+
+
 class Admission:
     def __init__(
         self,
@@ -49,7 +57,7 @@ class Admission:
         attempts: Attempts,
         devices: Devices,
         lockout: Lockout,
-        passwords: Passwords,
+        changes: AccountChanges,
         single_session: SingleSession,
         sessions: Sessions,
         events: Events,
@@ -58,12 +66,12 @@ class Admission:
         self._attempts = attempts
         self._devices = devices
         self._lockout = lockout
-        self._passwords = passwords
+        self._changes = changes
         self._single_session = single_session
         self._sessions = sessions
         self._events = events
 
-    async def decide(self, tx: Transaction, applicant: Applicant) -> Admitted | TurnedDown:
+    async def decide(self, tx: Transaction, applicant: Applicant) -> Admitted | TurnedDown | Taken:
         reservation = applicant.reservation
         attempt, caller = reservation.attempt, reservation.attempt.caller
         account = await self._accounts.recognise(tx, applicant.identity)
@@ -76,9 +84,10 @@ class Admission:
             return TurnedDown(await self._attempts.fail(tx, reservation))
         await self._attempts.release(tx, reservation)
         if applicant.set_password:
-            await self._passwords.changed(tx, account, caller, None)
+            await self._changes.password_set(tx, account, caller)
         elif attempt.proof.after_reset:
             await self._devices.void(tx, account)
+            await self._sessions.end(tx, applicant.dropped, Reason.SESSION_REVOKED, caller, cause="password_changed")
         if locked:
             return TurnedDown(locked)
 
@@ -93,11 +102,18 @@ class Admission:
             )
             return TurnedDown(Refusal(Reason.SESSION_ACTIVE))
 
+        # After room was made: an older session that renews every second would hold each new token first.
+        if await self._sessions.is_taken(tx, applicant.cms.credentials):
+            return Taken()
+
         proof = await self._devices.remember(tx, account, attempt.proof, caller)
         self._events.record(
             tx, Event(Kind.LOGIN, caller, account.name, details={"member": applicant.is_member or None})
         )
-        if not applicant.is_member:
-            session = Session(new_id(), account, proof.ids[-1], str(caller.address), caller.user_agent, tx.now, tx.now)
+        if applicant.registered:
+            place = (proof.ids[-1], str(caller.address), caller.user_agent)
+            session = Session(
+                new_id(), account, *place, created_at=tx.now, active_at=tx.now, member=applicant.is_member
+            )
             await self._sessions.open(tx, session, applicant.cms, applicant.own_cookie, caller)
         return Admitted(proof)

@@ -8,9 +8,10 @@ from gateway.events.bus import Events
 from gateway.events.event import Caller, Event, Kind
 from gateway.guards.accounts import Accounts
 from gateway.guards.devices import DeviceProof, Devices
-from gateway.guards.failban import Failban
+from gateway.guards.failban import Failban, Source
 from gateway.guards.lockout import Counter, Lockout
 from gateway.refusal import Reason, Refusal
+from gateway.store.bans import BanKind
 from gateway.store.database import Database
 from gateway.store.transaction import Transaction
 
@@ -27,13 +28,14 @@ class Attempt:
     proof: DeviceProof
     # None at a door that takes a token in place of a name and a password.
     name: str | None
+    side: BanKind = BanKind.AUTOMATIC
 
 
 @dataclass(frozen=True)
 class Reservation:
     attempt: Attempt
     counter: Counter | None
-    source: str | None
+    source: Source | None
     strikes: tuple[str, ...] = ()
 
 
@@ -85,7 +87,8 @@ class Attempts:
         """The refusal to answer with, if this failure locked the account."""
         caller, counter = reservation.attempt.caller, reservation.counter
         await self.release(tx, reservation)
-        self._events.record(tx, Event(Kind.LOGIN_FAILED, caller, counter.subject.name if counter else None))
+        if reservation.attempt.side is BanKind.AUTOMATIC:
+            self._events.record(tx, Event(Kind.LOGIN_FAILED, caller, counter.subject.name if counter else None))
         locked = await self._lockout.fail(tx, counter, caller) if counter and self._lockout.enabled else None
         if reservation.source:
             await self._failban.fail(tx, reservation.source, caller)
@@ -98,8 +101,8 @@ class Attempts:
             outcome = await self._inspect(tx, attempt)
             if isinstance(outcome, _Full):
                 return outcome
-            keys = [outcome.counter.key if outcome.counter and self._lockout.enabled else None, outcome.source]
-            strikes = [await tx.strikes.reserve(key, tx.now + RESERVATION_LIFE) for key in keys if key]
+            counters = [outcome.counter if self._lockout.enabled else None, outcome.source]
+            strikes = [await tx.strikes.reserve(each.key, tx.now + RESERVATION_LIFE) for each in counters if each]
             return replace(outcome, strikes=tuple(strikes))
 
         # A look without the write lock first, so that a flood of refused attempts holds nobody up.
@@ -114,13 +117,13 @@ class Attempts:
             subject = await self._accounts.subject(tx, attempt.name)
             counter = Counter(subject, await self._devices.known_to(tx, subject.account, attempt.proof))
             known = counter.device_id is not None
-        source = self._failban.source(attempt.caller.address)
+        source = self._failban.source(attempt.caller.address, attempt.side)
         if source and not known and (banned := await self._failban.refusal(tx, source)):
             raise banned
         if counter and (locked := await self._lockout.refusal(tx, counter)):
             raise locked
         if source and not known and not await self._failban.has_room(tx, source):
-            return _Full(source)
+            return _Full(source.key)
         if counter and self._lockout.enabled and not await self._lockout.has_room(tx, counter):
             return _Full(counter.key)
         return Reservation(attempt, counter, source)

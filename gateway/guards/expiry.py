@@ -4,7 +4,10 @@ import math
 
 from gateway.config.settings import SessionSettings
 from gateway.refusal import Reason
-from gateway.store.sessions import Session
+from gateway.store.sessions import Cutoffs, Session
+
+# Only so that the registry can forget them: the CMS decides how long a member stays signed in.
+MEMBER_LIFETIME = 30 * 86400
 
 
 class Expiry:
@@ -16,10 +19,10 @@ class Expiry:
         self._lifetime = settings.max_lifetime or math.inf
 
     def idle_at(self, session: Session) -> float:
-        return session.active_at + self._idle
+        return math.inf if session.member else session.active_at + self._idle
 
     def expires_at(self, session: Session) -> float:
-        return session.created_at + self._lifetime
+        return session.created_at + (MEMBER_LIFETIME if session.member else self._lifetime)
 
     def overdue(self, session: Session, now: float) -> Reason | None:
         idle_at, expires_at = self.idle_at(session), self.expires_at(session)
@@ -27,6 +30,5 @@ class Expiry:
             return None
         return Reason.SESSION_IDLE if idle_at < expires_at else Reason.SESSION_EXPIRED
 
-    def cutoffs(self, now: float) -> tuple[float, float]:
-        """A session last active by the first moment, or created by the second, is overdue."""
-        return now - self._idle, max(0, now - self._lifetime)
+    def cutoffs(self, now: float) -> Cutoffs:
+        return Cutoffs(now - self._idle, max(0, now - self._lifetime), now - MEMBER_LIFETIME)

@@ -2,6 +2,7 @@
 
 import ipaddress
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 from gateway.clock import Clock
 from gateway.config.settings import Settings
@@ -13,6 +14,18 @@ from gateway.refusal import Reason, Refusal
 from gateway.store.bans import Ban, BanKind
 from gateway.store.state import Topic
 from gateway.store.transaction import Transaction
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where failures come from, and which side's doors they count for."""
+
+    network: str
+    kind: BanKind
+
+    @property
+    def key(self) -> str:
+        return f"{self.kind} {self.network}"
 
 
 class Failban:
@@ -30,30 +43,33 @@ class Failban:
         if refusal := self._remembered(address, BanKind.MANUAL):
             raise refusal
 
-    def automatic_ban(self, address: IPAddress) -> Refusal | None:
+    def automatic_ban(self, address: IPAddress, kind: BanKind = BanKind.AUTOMATIC) -> Refusal | None:
         """The refusal for whoever at this address has neither a live session nor a known device."""
-        return self._remembered(address, BanKind.AUTOMATIC) if self._settings.enabled else None
+        return self._remembered(address, kind) if self._settings.enabled else None
 
-    def source(self, address: IPAddress) -> str | None:
-        """The network whose counter this address's failures go to, if any."""
-        if not self._settings.enabled or within(address, self._never_banned):
+    def network(self, address: IPAddress) -> str | None:
+        """What this address is counted as, unless it is spared. One subscriber holds a whole /64."""
+        if within(address, self._never_banned):
             return None
-        # One subscriber holds a whole /64.
         return str(ipaddress.ip_network((address, 64 if address.version == 6 else 32), strict=False))
 
-    async def refusal(self, tx: Transaction, source: str) -> Refusal | None:
-        return _refusal(await tx.bans.on([source]), tx.now)
+    def source(self, address: IPAddress, kind: BanKind) -> Source | None:
+        network = self.network(address) if self._settings.enabled else None
+        return Source(network, kind) if network else None
 
-    async def has_room(self, tx: Transaction, source: str) -> bool:
-        return (await tx.strikes.tally(source, tx.now)).has_room(self._settings.max_violations)
+    async def refusal(self, tx: Transaction, source: Source) -> Refusal | None:
+        return _refusal([ban for ban in await tx.bans.on([source.network]) if ban.kind == source.kind], tx.now)
 
-    async def fail(self, tx: Transaction, source: str, caller: Caller) -> None:
+    async def has_room(self, tx: Transaction, source: Source) -> bool:
+        return (await tx.strikes.tally(source.key, tx.now)).has_room(self._settings.max_violations)
+
+    async def fail(self, tx: Transaction, source: Source, caller: Caller) -> None:
         if await self.refusal(tx, source):
             return
-        await tx.strikes.add_failure(source, tx.now + self._settings.window)
-        if (await tx.strikes.tally(source, tx.now)).failed >= self._settings.max_violations:
-            await tx.strikes.clear_failures(source)
-            ban = Ban(source, BanKind.AUTOMATIC.value, "failed_logins", tx.now, tx.now + self._settings.duration)
+        await tx.strikes.add_failure(source.key, tx.now + self._settings.window)
+        if (await tx.strikes.tally(source.key, tx.now)).failed >= self._settings.max_violations:
+            await tx.strikes.clear_failures(source.key)
+            ban = Ban(source.network, source.kind.value, "failed_logins", tx.now, tx.now + self._settings.duration)
             await self._impose(tx, ban, caller)
 
     async def ban(self, tx: Transaction, network: IPNetwork, reason: str | None, duration: float | None) -> None:

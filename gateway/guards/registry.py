@@ -30,11 +30,11 @@ class Registry:
         feed.follow(Topic.SESSION, self._drop)
 
     async def register(self, tx: Transaction, session_id: str, credentials: Collection[Credential]) -> None:
-        kinds = {self._digest(credential): credential.kind for credential in credentials}
-        # A CMS may hand out the same value again, and replicas must then forget whose it was.
-        earlier = {session.id for session in (await tx.sessions.by_credentials(kinds)).values()} - {session_id}
-        await tx.state.announce(Topic.SESSION, earlier, tx.now)
-        await tx.sessions.register(session_id, kinds, tx.now)
+        await tx.sessions.register(session_id, {self._digest(c): c.kind for c in credentials}, tx.now)
+
+    async def owners(self, tx: Transaction, credentials: Collection[Credential]) -> set[str]:
+        found = await tx.sessions.by_credentials([self._digest(credential) for credential in credentials])
+        return {session.id for session in found.values()}
 
     async def trim(self, tx: Transaction, session_id: str, credentials: Collection[Credential]) -> None:
         for kind in {credential.kind for credential in credentials}:

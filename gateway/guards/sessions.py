@@ -54,7 +54,8 @@ class Sessions:
     async def open(self, tx: Transaction, session: Session, cms: CmsSession, own: Credential, caller: Caller) -> None:
         await tx.sessions.add(session, self._vault.seal(cms, session.id))
         await self._registry.register(tx, session.id, [*cms.credentials, own])
-        self._events.record(tx, Event(Kind.SESSION_CREATED, caller, session.account.name, session.id))
+        if not session.member:
+            self._events.record(tx, Event(Kind.SESSION_CREATED, caller, session.account.name, session.id))
 
     async def find(self, credentials: Collection[Credential]) -> dict[Credential, Session]:
         """The session of each known credential. One whose time is up comes back ended, watcher or no watcher."""
@@ -64,6 +65,8 @@ class Sessions:
 
     async def use(self, session: Session, caller: Caller, *, active: bool) -> None:
         """Notes a request on a live session. Raises if the session did not survive it."""
+        if session.member:
+            return
         if str(caller.address) != session.address and caller.user_agent != session.user_agent:
             await self._moved(session, caller)
         now = self._clock.now()
@@ -82,6 +85,10 @@ class Sessions:
     async def inside_cms(self, tx: Transaction, session: Session) -> CmsSession | None:
         """None once the session has ended."""
         return self._vault.unseal(await tx.sessions.sealed(session.id), session.id)
+
+    async def is_taken(self, tx: Transaction, issued: Collection[Credential], renewing: Session | None = None) -> bool:
+        """Whether another session holds, or held, one of these. Registering it would let that holder back in."""
+        return any(renewing is None or owner != renewing.id for owner in await self._registry.owners(tx, issued))
 
     async def renew(self, tx: Transaction, session: Session, issued: Collection[Credential]) -> bool:
         """False if the session ended while the CMS was renewing it."""
@@ -110,17 +117,17 @@ class Sessions:
         if not sessions:
             return []
         # Activity is written without the write lock, so it may have come since the sessions were read.
-        unless_active_after = self.expiry.cutoffs(tx.now)[0] if reason is Reason.SESSION_IDLE else None
+        unless_active_after = self.expiry.cutoffs(tx.now).active if reason is Reason.SESSION_IDLE else None
         ended = await tx.sessions.end([session.id for session in sessions], reason, tx.now, unless_active_after)
         await tx.state.announce(Topic.SESSION, ended, tx.now)
         for session in sessions:
-            if session.id in ended:
+            if session.id in ended and not session.member:
                 event = Event(_EVENTS[reason], caller, session.account.name, session.id, reason.value, {"cause": cause})
                 self._events.record(tx, event)
         return await self._logouts.queue(tx, ended, logout_delay)
 
     async def sweep(self, tx: Transaction) -> int:
-        overdue = await tx.sessions.overdue(*self.expiry.cutoffs(tx.now))
+        overdue = await tx.sessions.overdue(self.expiry.cutoffs(tx.now))
         return len(overdue) - len(await self._end_overdue(tx, overdue))
 
     async def prune(self, tx: Transaction) -> int:

@@ -25,7 +25,7 @@ class SingleSession:
         """False if the new session must be turned down. `carried` holds the sessions that the caller has shown."""
         if self._settings.on_second_login is SecondLogin.ALLOW or self._is_exempt(account, caller):
             return True
-        live = await self._sessions.live_of(tx, account.id)
+        live = [session for session in await self._sessions.live_of(tx, account.id) if not session.member]
         own = [session for session in live if session.id in carried or session.device_id in proof.ids]
         if self._settings.on_second_login is SecondLogin.REJECT and len(own) < len(live):
             return False

@@ -3,13 +3,12 @@
 import time
 from collections.abc import Awaitable
 
-from gateway.cms.profile import RouteKind
 from gateway.pipeline.visit import OWN_COOKIES, Visit
-from gateway.proxy.body import stream_body
 from gateway.proxy.cookies import replace_cookies
 from gateway.proxy.headers import Headers, forwarding
 from gateway.proxy.reply import Reply
 from gateway.proxy.upstream import Upstream
+from gateway.proxy.websocket import asks_for_websocket
 
 
 class Forwarder:
@@ -18,11 +17,12 @@ class Forwarder:
 
     async def stream(self, visit: Visit) -> Reply:
         headers = _outbound(visit)
-        if visit.route and visit.route.kind is not RouteKind.PUBLIC and "text/html" in headers.get("Accept", ""):
+        if visit.route and visit.route.websocket and asks_for_websocket(visit.request):
+            return await _timed(visit, self._upstream.connect(visit.target.raw, headers))
+        if visit.gets_script and "text/html" in headers.get("Accept", ""):
             # The script is added to plain HTML.
             headers["Accept-Encoding"] = "identity"
-        body = stream_body(visit.request) if visit.request.body_exists else b""
-        return await _timed(visit, self._upstream.send(visit.method, visit.target.raw, headers, body))
+        return await _timed(visit, self._upstream.send(visit.method, visit.target.raw, headers, visit.body.outbound()))
 
     async def exchange(self, visit: Visit, body: bytes, limit: float, target: str | None = None) -> Reply:
         """For a request whose reply the gateway has to read."""

@@ -1,9 +1,13 @@
 """The session check: only a credential that the gateway saw issued, to a session still live, passes."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
-from gateway.cms.credentials import BEARER, Carrier, Credential
-from gateway.cms.profile import Route, RouteKind
+from gateway.cms.credentials import Carrier, Credential, token_kind
+from gateway.cms.fields import encode_fields, parse_fields, unique
+from gateway.cms.login import MOST_LOGIN_BYTES
+from gateway.cms.profile import Encoding
+from gateway.cms.route import Passing, Route, RouteKind
 from gateway.guards.devices import Devices
 from gateway.guards.failban import Failban
 from gateway.guards.sessions import Sessions
@@ -13,8 +17,6 @@ from gateway.store.database import Database
 from gateway.store.feed import ChangeFeed
 from gateway.store.sessions import Session
 
-_NO_ACTIVITY = (RouteKind.BACKGROUND, RouteKind.REFRESH, RouteKind.LOGOUT)
-
 
 @dataclass(frozen=True)
 class _Standing:
@@ -22,95 +24,142 @@ class _Standing:
 
     verdict: Session | Reason
     live: list[Credential]
+    dead: list[Credential]
 
 
+@dataclass
 class Gate:
-    def __init__(
-        self,
-        carrier: Carrier,
-        sessions: Sessions,
-        failban: Failban,
-        devices: Devices,
-        database: Database,
-        feed: ChangeFeed,
-    ) -> None:
-        self._carrier = carrier
-        self._sessions = sessions
-        self._failban = failban
-        self._devices = devices
-        self._database = database
-        self._feed = feed
+    encoding: Encoding
+    carrier: Carrier
+    sessions: Sessions
+    failban: Failban
+    devices: Devices
+    database: Database
+    feed: ChangeFeed
 
     async def catch_up(self, visit: Visit) -> None:
         """Learns of whatever any replica revoked or banned before this request came."""
-        await self._feed.catch_up()
-        self._failban.screen(visit.caller.address)
+        await self.feed.catch_up()
+        self.failban.screen(visit.caller.address)
 
-    async def admit_session(self, visit: Visit, route: Route) -> Session:
-        standing = await self._stand(visit, self._carrier.presented(visit.headers))
-        if visit.session is None:
-            visit.keeps_cookies = await self._has_newer_session(visit, standing)
-        elif route.kind is RouteKind.LOGOUT and self._carrier.lacks_bearer(standing.live):
+    def carries_credential(self, visit: Visit) -> bool:
+        return bool(self._presented(visit))
+
+    async def admit_session(self, visit: Visit, route: Route) -> None:
+        presented = self._presented(visit) + await self._in_body(visit, route)
+        standing = await self._stand(visit, presented)
+        visit.dead_cookies = [credential.kind for credential in standing.dead]
+        visit.has_newer_session = visit.session is None and await self._has_newer_session(visit, standing)
+        if not visit.has_newer_session:
+            visit.dead_cookies = [*self.carrier.cookie_names, *(credential.kind for credential in presented)]
+        if visit.session and route.kind is RouteKind.LOGOUT:
             # A tab that is signed out still sends a logout, with the cookie of whichever session is the browser's now.
-            raise Refusal(Reason.LOGIN_REQUIRED)
-        session = await self._require(visit, standing, active=route.kind not in _NO_ACTIVITY)
-        self._carrier.present_only(visit.headers, standing.live)
-        return session
+            if not route.carries and self.carrier.lacks_bearer(standing.live):
+                raise Refusal(Reason.LOGIN_REQUIRED)
+        elif visit.session and visit.session.member and route.needs_session:
+            raise Refusal(Reason.FORBIDDEN, "a member's account has no access to the admin")
+        await self._require(visit, standing, active=route.kind is RouteKind.GUARDED)
+        self.pass_only(visit, standing.live)
 
     async def admit_anyone(self, visit: Visit, route: Route) -> None:
         """A page that needs no session must load whatever the browser still holds, so that is removed, not refused."""
-        try:
-            standing = await self._stand(visit, self._carrier.presented(visit.headers))
-        except Refusal as refusal:
-            if refusal.reason is not Reason.BAD_REQUEST:
-                raise
-            standing = _Standing(refusal.reason, [])
-        if visit.session is None:
+        live = await self._live_or_nothing(visit)
+        if visit.session is None or visit.session.member:
             await self._refuse_if_banned(visit)
-        if not route.keeps_credentials:
-            self._carrier.present_only(visit.headers, standing.live if visit.session else ())
+        if route.credentials is not Passing.ALL:
+            self.pass_only(visit, live if route.credentials is Passing.LIVE else ())
+
+    async def admit_to_site(self, visit: Visit) -> None:
+        """For a public site that honours the admin's cookie. In doubt, the caller is served as a visitor."""
+        live: list[Credential] = []
+        if self.database.up and self._presented_or_nothing(visit):
+            try:
+                await self.feed.catch_up()
+                live = await self._live_or_nothing(visit)
+                if visit.session:
+                    await self.sessions.use(visit.session, visit.caller, active=False)
+            except Refusal:
+                live, visit.session = [], None
+        self.pass_only(visit, live)
 
     async def admit_to_own(self, visit: Visit, credentials: list[Credential]) -> Session:
         """For the gateway's own routes, which count as activity only where they say so."""
-        return await self._require(visit, await self._stand(visit, credentials), active=False)
+        standing = await self._stand(visit, credentials)
+        # The gateway's cookie says nothing of the CMS's, which may by now be a visitor's or a password reset's.
+        if not all(credential.is_cookie for credential in credentials):
+            visit.dead_cookies = self.carrier.cookie_names
+        return await self._require(visit, standing, active=False)
 
     async def carried_sessions(self, visit: Visit) -> frozenset[str]:
-        credentials = self._carrier.presented(visit.headers) + visit.own_credentials()
-        return frozenset(session.id for session in (await self._sessions.find(credentials)).values())
+        found = await self.sessions.find(self._presented_or_nothing(visit) + visit.own_credentials())
+        return frozenset(session.id for session in found.values())
+
+    def pass_only(self, visit: Visit, credentials: Collection[Credential]) -> None:
+        visit.credentials = credentials
+        visit.target = self.carrier.without_credentials(visit.target)
+        self.carrier.present_only(visit.headers, credentials)
+
+    def _presented(self, visit: Visit) -> list[Credential]:
+        return self.carrier.presented(visit.headers, visit.target)
+
+    def _presented_or_nothing(self, visit: Visit) -> list[Credential]:
+        try:
+            return self._presented(visit)
+        except Refusal:
+            return []
+
+    async def _in_body(self, visit: Visit, route: Route) -> list[Credential]:
+        if not route.carries:
+            return []
+        fields = unique(parse_fields(visit.headers, await visit.body.read(MOST_LOGIN_BYTES)))
+        # Written anew, so that the CMS finds no other token in it than those judged here.
+        visit.body.replace(encode_fields(fields, self.encoding, visit.headers))
+        carried = {name: fields[name] for name in route.carries if name in fields}
+        if not all(isinstance(value, str) for value in carried.values()):
+            raise Refusal(Reason.BAD_REQUEST, "a token in the body is not text")
+        return [Credential(token_kind(route.carries[name]), value) for name, value in carried.items()]
+
+    async def _live_or_nothing(self, visit: Visit) -> list[Credential]:
+        try:
+            standing = await self._stand(visit, self._presented(visit))
+        except Refusal as refusal:
+            if refusal.reason is not Reason.BAD_REQUEST:
+                raise
+            return []
+        visit.dead_cookies = [credential.kind for credential in standing.dead]
+        return standing.live if visit.session else []
 
     async def _stand(self, visit: Visit, credentials: list[Credential]) -> _Standing:
-        found = await self._sessions.find(credentials)
+        found = await self.sessions.find(credentials)
         live = [credential for credential, session in found.items() if session.end_reason is None]
         if len({found[credential].id for credential in live}) > 1:
             raise Refusal(Reason.BAD_REQUEST, "the request carries two sessions")
-        for credential in credentials:
-            if reason := _fault(credential, found.get(credential), beside_live=bool(live)):
-                return _Standing(reason, live)
-        if not live:
-            return _Standing(Reason.LOGIN_REQUIRED, [])
+        faults = {c: reason for c in credentials if (reason := _fault(c, found.get(c), beside_live=bool(live)))}
+        if faults or not live:
+            return _Standing(next(iter(faults.values()), Reason.LOGIN_REQUIRED), live, list(faults))
         visit.session = found[live[0]]
-        return _Standing(visit.session, live)
+        return _Standing(visit.session, live, [])
 
     async def _has_newer_session(self, visit: Visit, standing: _Standing) -> bool:
         """A late request with an old token must not cost the browser the cookies of its new session."""
-        if any(credential.kind != BEARER for credential in standing.live):
+        if any(credential.is_cookie for credential in standing.live):
             return True
         # The CMS's cookie may be bound to another path, and so be absent from this request.
-        found = await self._sessions.find(visit.own_credentials())
+        found = await self.sessions.find(visit.own_credentials())
         return any(session.end_reason is None for session in found.values())
 
     async def _require(self, visit: Visit, standing: _Standing, *, active: bool) -> Session:
         if isinstance(standing.verdict, Reason):
             await self._refuse_if_banned(visit)
             raise Refusal(standing.verdict)
-        await self._sessions.use(standing.verdict, visit.caller, active=active)
+        await self.sessions.use(standing.verdict, visit.caller, active=active)
         return standing.verdict
 
     async def _refuse_if_banned(self, visit: Visit) -> None:
-        if banned := self._failban.automatic_ban(visit.caller.address):
-            proof = self._devices.read(visit.cookie(DEVICE_COOKIE))
-            if not proof.ids or not await self._database.query_for_stranger(
-                lambda tx: self._devices.any_known(tx, proof)
+        if banned := self.failban.automatic_ban(visit.caller.address):
+            proof = self.devices.read(visit.cookie(DEVICE_COOKIE))
+            if not proof.ids or not await self.database.query_for_stranger(
+                lambda tx: self.devices.any_known(tx, proof)
             ):
                 raise banned
 
@@ -119,4 +168,4 @@ def _fault(credential: Credential, session: Session | None, *, beside_live: bool
     if session:
         return session.end_reason
     # A parent domain can set a cookie of the same name, which the gateway could never clear. It is dropped instead.
-    return None if beside_live and credential.kind != BEARER else Reason.SESSION_UNKNOWN
+    return None if beside_live and credential.is_cookie else Reason.SESSION_UNKNOWN

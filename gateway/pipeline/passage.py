@@ -1,27 +1,24 @@
-"""Forwards an admitted request, and acts on what the reply meant: a renewal, a logout, a new password."""
+"""Forwards an admitted request, and acts on what the reply meant for its session: renewed, closed or dropped."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass
 
 from gateway.clock import Clock
-from gateway.cms.calls import CmsCalls, Conversation
-from gateway.cms.credentials import Carrier, Issue
-from gateway.cms.fields import encode_fields
-from gateway.cms.message import Answer, Message
-from gateway.cms.profile import Encoding, Route, RouteKind
+from gateway.cms.calls import Conversation, Misfit
+from gateway.cms.credentials import BEARER, Carrier, Issue
+from gateway.cms.fields import encode_fields, parse_fields, read_as, unique
+from gateway.cms.login import MOST_LOGIN_BYTES
+from gateway.cms.message import Answer
+from gateway.cms.profile import Profile
+from gateway.cms.route import Route, RouteKind
 from gateway.cms.session import CmsSession
-from gateway.guards.accounts import Accounts
-from gateway.guards.devices import DeviceProof, Devices
 from gateway.guards.logouts import CLAIM, Logouts
-from gateway.guards.passwords import Passwords
 from gateway.guards.sessions import Sessions
+from gateway.pipeline.account_watch import AccountWatch
 from gateway.pipeline.forward import Forwarder
-from gateway.pipeline.visit import DEVICE_COOKIE, SESSION_COOKIE, Visit
-from gateway.proxy.body import read_body
-from gateway.proxy.cookies import cookie_header
+from gateway.pipeline.visit import SESSION_COOKIE, Visit
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
-from gateway.store.accounts import Account
 from gateway.store.database import Database, DatabaseUnavailable
 from gateway.store.logouts import Logout
 from gateway.store.sessions import Session
@@ -29,144 +26,121 @@ from gateway.store.transaction import Transaction
 
 # A form that sets a password may carry a portrait too.
 _MOST_FORM_BYTES = 16 * 2**20
-_MOST_SMALL_BYTES = 64 * 1024
 _ANSWER_LIMIT = 120.0
 
 
+@dataclass
 class Passage:
-    def __init__(
-        self,
-        encoding: Encoding,
-        carrier: Carrier,
-        cms: CmsCalls,
-        forwarder: Forwarder,
-        accounts: Accounts,
-        sessions: Sessions,
-        passwords: Passwords,
-        devices: Devices,
-        logouts: Logouts,
-        database: Database,
-        clock: Clock,
-    ) -> None:
-        self._encoding = encoding
-        self._carrier = carrier
-        self._cms = cms
-        self._forwarder = forwarder
-        self._accounts = accounts
-        self._sessions = sessions
-        self._passwords = passwords
-        self._devices = devices
-        self._logouts = logouts
-        self._database = database
-        self._clock = clock
+    profile: Profile
+    carrier: Carrier
+    forwarder: Forwarder
+    account_watch: AccountWatch
+    sessions: Sessions
+    logouts: Logouts
+    database: Database
+    clock: Clock
 
-    async def forward(self, visit: Visit, route: Route, session: Session) -> Reply:
-        if route.kind is RouteKind.LOGOUT:
-            return await self._log_out(visit, route, session)
-        if route.password or route.rotates or route.kind is RouteKind.REFRESH:
-            return await self._observe(visit, route, session)
-        reply = await self._forwarder.stream(visit)
-        if "Set-Cookie" in reply.headers and (issue := self._issued(reply)).deleted:
-            try:
-                await self._database.write(lambda tx: self._end_if_dropped(tx, visit, session, issue))
-            except Refusal:
-                reply.close()
-                raise
-        return reply
-
-    async def forward_anonymous(self, visit: Visit, route: Route) -> Reply:
-        if not route.password:
-            return await self._forwarder.stream(visit)
-        reply = await self._forwarder.exchange(visit, await read_body(visit.request, _MOST_SMALL_BYTES), _ANSWER_LIMIT)
-        if Answer(reply).shows(route.ok):
-            proof = self._devices.write(replace(self._devices.read(visit.cookie(DEVICE_COOKIE)), after_reset=True))
-            reply.headers.add("Set-Cookie", visit.device_cookie(proof))
+    async def forward(self, visit: Visit, route: Route, within: float | None = None) -> Reply:
+        """With `within`, the reply is loaded whole in that many seconds."""
+        if route.canonical:
+            fields = parse_fields(visit.headers, await visit.body.read(MOST_LOGIN_BYTES))
+            canonical = unique(read_as(fields, self.profile.dialect))
+            visit.body.replace(encode_fields(canonical, self.profile.encoding, visit.headers))
+        if route.kind is RouteKind.LOGOUT and visit.session:
+            return await self._log_out(visit, route, visit.session)
+        if within or route.password or route.account or route.rotates or route.kind is RouteKind.REFRESH:
+            reply = await self._observe(visit, route, within or _ANSWER_LIMIT)
+        else:
+            reply = await self.forwarder.stream(visit)
+        if visit.session and "Set-Cookie" in reply.headers:
+            await self._end_if_dropped(visit, visit.session, self._issued(reply))
         return reply
 
     async def _log_out(self, visit: Visit, route: Route, session: Session) -> Reply:
-        body = await read_body(visit.request, _MOST_SMALL_BYTES)
-        cms = await self._inside_cms(session)
-
-        # Ended first: the logout holds even if the CMS never hears of it.
-        async def end(tx: Transaction) -> list[Logout]:
-            return await self._sessions.end(tx, [session], Reason.SESSION_CLOSED, visit.caller, logout_delay=CLAIM)
-
-        fallbacks = await self._database.write(end)
+        body = await visit.body.read(MOST_LOGIN_BYTES)
         if route.set:
-            body = encode_fields(Conversation(cms).fill_all(route.set), self._encoding, visit.headers)
-        reply = await self._forwarder.exchange(visit, body, CLAIM)
+            fields = Conversation(await self._inside_cms(session)).fill_all(route.set)
+            body = encode_fields(fields, self.profile.encoding, visit.headers)
+
+        async def end(tx: Transaction) -> list[Logout]:
+            return await self.sessions.end(tx, [session], Reason.SESSION_CLOSED, visit.caller, logout_delay=CLAIM)
+
+        # Ended first, so that it holds even if the CMS never hears of it. But a logout that any link can send is the
+        # CMS's to turn down.
+        fallbacks = [] if route.failed else await self.database.write(end)
+        reply = None
+        try:
+            reply = await self.forwarder.exchange(visit, body, CLAIM)
+        finally:
+            stands = reply is None or not Answer(reply).shows(route.failed)
+            if route.failed and stands:
+                fallbacks = await self.database.write(end)
         for fallback in fallbacks:
             with suppress(DatabaseUnavailable):
-                await self._logouts.conclude(fallback, done=Answer(reply).shows(route.ok))
-        reply.headers.add("Set-Cookie", cookie_header(SESSION_COOKIE, "", secure=visit.secure))
+                await self.logouts.conclude(fallback, done=Answer(reply).shows(route.ok))
+        if stands:
+            reply.headers.add("Set-Cookie", visit.own_cookie(SESSION_COOKIE, ""))
         return reply
 
-    async def _observe(self, visit: Visit, route: Route, session: Session) -> Reply:
-        body = await read_body(visit.request, _MOST_FORM_BYTES if route.password else _MOST_SMALL_BYTES)
-        sets_password = bool(
-            route.password and Message(visit.headers, body, visit.target.query).first(route.password.new)
-        )
-        cms = await self._inside_cms(session)
-        asked: dict[str, str] = {}
-        if sets_password and route.account and route.account.ask:
-            asked = await self._cms.ask(route.account.ask, cms, visit.target.path)
-
-        reply = await self._forwarder.exchange(visit, body, _ANSWER_LIMIT)
-        answer, issue = Answer(reply), self._issued(reply)
-        renews = bool(issue.credentials) and (route.rotates or route.kind is RouteKind.REFRESH)
-        if renews and not self._carrier.belong_to(issue.credentials, session.account.cms_id):
-            raise Refusal(Reason.UPSTREAM_UNAVAILABLE, "the CMS renewed the session for another account")
-        changed = sets_password and answer.shows(route.ok)
-
-        proof = self._devices.read(visit.cookie(DEVICE_COOKIE))
-
-        async def record(tx: Transaction) -> tuple[bool, DeviceProof | None]:
-            new_proof = None
-            survived = not renews or await self._sessions.renew(tx, session, issue.credentials)
-            if changed and (account := await self._whose(tx, route, session, answer, asked)):
-                await self._passwords.changed(tx, account, visit.caller, session.id)
-                if account.id == session.account.id:
-                    # An owner under attack changes the password, and must not then share the strangers' lock.
-                    new_proof = await self._devices.remember(tx, account, proof, visit.caller)
-            if changed and route.password and route.password.ends_session:
-                await self._sessions.end(tx, [session], Reason.SESSION_CLOSED, visit.caller, cause="password_changed")
-            await self._end_if_dropped(tx, visit, session, issue)
-            return survived, new_proof
-
-        if not (renews or changed or issue.deleted):
-            return reply
-        survived, new_proof = await self._database.write(record)
-        if new_proof:
-            reply.headers.add("Set-Cookie", visit.device_cookie(self._devices.write(new_proof)))
-        if not survived:
+    async def _observe(self, visit: Visit, route: Route, limit: float) -> Reply:
+        body = await visit.body.read(_MOST_FORM_BYTES)
+        session = visit.session
+        cms = await self._inside_cms(session) if session else None
+        watch = await self.account_watch.before(visit, route, body, cms)
+        reply = await self.forwarder.exchange(visit, body, limit)
+        issue = self._issued(reply)
+        survived = True
+        if session and cms and issue.credentials and (route.rotates or route.kind is RouteKind.REFRESH):
+            cms = cms.renewed(issue.credentials)
+            survived = await self._renew(visit, session, issue, reply)
+        await self.account_watch.after(watch, reply, cms)
+        if session and cms and not survived:
             # It was ended while the CMS renewed it, and the queued logout holds only the old credentials.
-            await self._logouts.end_now(cms.renewed(issue.credentials))
-            await self._sessions.current(session)
-        if renews:
-            reply.headers["Cache-Control"] = "no-store"
+            await self.logouts.end_now(cms)
+            await self.sessions.current(session)
         return reply
 
-    async def _whose(
-        self, tx: Transaction, route: Route, session: Session, answer: Answer, asked: dict[str, str]
-    ) -> Account | None:
-        if route.account is None:
-            return session.account
-        cms_id = answer.first(route.account.id) if route.account.id else asked.get("id")
-        return await self._accounts.find(tx, cms_id, asked.get("name", ""))
+    async def _renew(self, visit: Visit, session: Session, issue: Issue, reply: Reply) -> bool:
+        """False if the session has ended meanwhile."""
+        if not self.carrier.belong_to(issue.credentials, session.account.cms_id):
+            raise Misfit("the CMS renewed the session for another account")
 
-    async def _end_if_dropped(self, tx: Transaction, visit: Visit, session: Session, issue: Issue) -> None:
+        async def renew(tx: Transaction) -> bool | None:
+            if await self.sessions.is_taken(tx, issue.credentials, session):
+                return None
+            return await self.sessions.renew(tx, session, issue.credentials)
+
+        reply.headers["Cache-Control"] = "no-store"
+        survived = await self.database.write(renew)
+        if survived is not None:
+            return survived
+        # Another session got the very same token in this second. The caller keeps the one it has.
+        old, new = ([c.value for c in each if c.kind == BEARER] for each in (visit.credentials, issue.credentials))
+        if not (old and new and self.profile.credentials.reissue):
+            raise Misfit("the CMS renewed the session with another session's credential")
+        reply.rewrite(new[0], old[0])
+        return True
+
+    async def _end_if_dropped(self, visit: Visit, session: Session, issue: Issue) -> None:
         """The CMS deleted the session's newest cookie: it no longer knows the session."""
-        cms = await self._sessions.inside_cms(tx, session) if issue.deleted else None
-        dropped = {c for c in self._carrier.presented(visit.headers) if c.kind in issue.deleted}
-        if cms and not dropped.isdisjoint(cms.credentials):
-            await self._sessions.end(tx, [session], Reason.SESSION_CLOSED, visit.caller, cause="ended_by_cms")
+        dropped = {credential for credential in visit.credentials if credential.kind in issue.deleted}
+
+        async def end(tx: Transaction) -> None:
+            cms = await self.sessions.inside_cms(tx, session)
+            if cms and not dropped.isdisjoint(cms.credentials):
+                await self.sessions.end(tx, [session], Reason.SESSION_CLOSED, visit.caller, cause="ended_by_cms")
+
+        if dropped:
+            # If this fails, the session runs out by itself.
+            with suppress(DatabaseUnavailable):
+                await self.database.write(end)
 
     async def _inside_cms(self, session: Session) -> CmsSession:
-        cms = await self._database.query(lambda tx: self._sessions.inside_cms(tx, session))
+        cms = await self.database.query(lambda tx: self.sessions.inside_cms(tx, session))
         if cms is None:
-            await self._sessions.current(session)
+            await self.sessions.current(session)
             raise Refusal(Reason.SESSION_UNKNOWN)
         return cms
 
     def _issued(self, reply: Reply) -> Issue:
-        return self._carrier.issued(Answer(reply), self._clock.now())
+        return self.carrier.issued(Answer(reply), self.clock.now())

@@ -7,11 +7,11 @@ from typing import Protocol
 from urllib.parse import urlencode
 
 from gateway.cms.credentials import Carrier
-from gateway.cms.profile import Panel, Profile, RouteKind
+from gateway.cms.profile import Panel, Profile
+from gateway.cms.route import RouteKind
 from gateway.events.bus import Events
 from gateway.events.event import Event, Kind
 from gateway.pipeline.visit import REASON_COOKIE, SESSION_COOKIE, STAY_COOKIE, Visit
-from gateway.proxy.cookies import cookie_header
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
 
@@ -79,33 +79,29 @@ class Refusals:
         return Reply.own(refusal.status, body, "application/json")
 
     def _to_login_page(self, visit: Visit) -> Reply:
-        panel = self._panel(visit)
+        panel, target = self._panel(visit), visit.target.raw
         reply = Reply.own(302 if visit.method in ("GET", "HEAD") else 303)
-        reply.headers["Location"] = panel.login_page
+        reply.headers["Location"] = visit.base_path + panel.login_page
         if visit.method == "GET" and _lies_in(visit, panel):
-            back = visit.target.raw.removeprefix(panel.path) if panel.returns_within_panel else visit.target.raw
+            back = target.removeprefix(panel.path) if panel.returns_within_panel else visit.base_path + target
             reply.headers["Location"] += "?" + urlencode({panel.return_parameter: back}, safe="/")
         return reply
 
     def _login_url(self, visit: Visit) -> str:
-        panel = self._panel(visit)
-        keeps_query = visit.target.path == panel.login_page and visit.target.query.startswith(
-            f"{panel.return_parameter}="
-        )
-        return visit.target.raw.partition("&")[0] if keeps_query else panel.login_page
+        panel, target = self._panel(visit), visit.target
+        keeps_query = target.path == panel.login_page and target.query.startswith(f"{panel.return_parameter}=")
+        return visit.base_path + (target.raw.partition("&")[0] if keeps_query else panel.login_page)
 
     def _panel(self, visit: Visit) -> Panel:
         return next((panel for panel in self._panels if _lies_in(visit, panel)), self._panels[0])
 
     def _parting_cookies(self, visit: Visit, reason: Reason) -> list[str]:
-        if visit.keeps_cookies:
-            return []
-        secure = visit.secure
-        why = cookie_header(REASON_COOKIE, reason.value, lifetime=_REASON_COOKIE_LIFETIME, readable=True, secure=secure)
+        cookies = self._carrier.clearing(visit.dead_cookies, secure=visit.secure)
+        if not visit.has_newer_session:
+            cookies.append(visit.own_cookie(REASON_COOKIE, reason.value, _REASON_COOKIE_LIFETIME))
         if visit.is_own and not self._carrier.bearers(visit.headers):
-            # Only the gateway's cookie was judged. The CMS's may by now be a visitor's, or a password reset's.
-            return [why, cookie_header(SESSION_COOKIE, "", secure=secure)]
-        return [why, *self._carrier.clearing(secure=secure)]
+            cookies.append(visit.own_cookie(SESSION_COOKIE, ""))
+        return cookies
 
 
 def _lies_in(visit: Visit, panel: Panel) -> bool:

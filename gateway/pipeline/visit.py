@@ -1,14 +1,17 @@
 """What the gateway knows about one request."""
 
 import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from aiohttp import web
 
 from gateway.cms.credentials import Credential
-from gateway.cms.profile import Route
+from gateway.cms.route import Route, RouteKind
+from gateway.cms.session import CmsSession
 from gateway.events.event import Caller
 from gateway.guards.devices import DEVICE_LIFETIME
+from gateway.proxy.body import Body
 from gateway.proxy.cookies import cookie_header, sent_cookies
 from gateway.proxy.headers import Headers
 from gateway.proxy.target import Target
@@ -32,11 +35,18 @@ class Visit:
     scheme: str
     # The caller's headers, less those that never reach the CMS.
     headers: Headers
+    body: Body
+    # The sub-path that the CMS lies under. The target is without it.
+    base_path: str
     target: Target = _NOWHERE
     route: Route | None = None
     session: Session | None = None
-    # The caller's cookies belong to a live session, whatever else is refused.
-    keeps_cookies: bool = False
+    # Those that go on to the CMS.
+    credentials: Collection[Credential] = ()
+    # The CMS's cookies that a refusal should clear.
+    dead_cookies: Sequence[str] = ()
+    # The browser has a live session, whatever else is refused.
+    has_newer_session: bool = False
     upstream_seconds: float | None = None
 
     @property
@@ -63,6 +73,12 @@ class Visit:
         return "gateway" if self.is_own else "unknown"
 
     @property
+    def gets_script(self) -> bool:
+        """Whether a page in reply belongs to the panel."""
+        route = self.route
+        return route is not None and route.needs_session and route.kind not in (RouteKind.PUBLIC, RouteKind.MACHINE)
+
+    @property
     def is_navigation(self) -> bool:
         # Browsers send Sec-Fetch-Mode to https and localhost only.
         if mode := self.headers.get("Sec-Fetch-Mode"):
@@ -84,7 +100,15 @@ class Visit:
         return [Credential(SESSION_COOKIE, cookie)] if cookie else []
 
     def device_cookie(self, value: str) -> str:
-        return cookie_header(DEVICE_COOKIE, value, lifetime=DEVICE_LIFETIME, secure=self.secure)
+        return self.own_cookie(DEVICE_COOKIE, value, DEVICE_LIFETIME)
+
+    def own_cookie(self, name: str, value: str, lifetime: float | None = None) -> str:
+        """A Set-Cookie value for one of the gateway's cookies. An empty `value` deletes it."""
+        path, readable = self.base_path or "/", name == REASON_COOKIE
+        return cookie_header(name, value, lifetime=lifetime, path=path, readable=readable, secure=self.secure)
+
+    def new_cms_session(self) -> CmsSession:
+        return CmsSession(str(self.caller.address), self.scheme, self.host)
 
     def cookie(self, name: str) -> str | None:
         return next((cookie.value for cookie in sent_cookies(self.headers) if cookie.name == name), None)

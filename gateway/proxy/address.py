@@ -18,7 +18,7 @@ _NOBODY = ipaddress.IPv4Address(0)
 class Addresses:
     def __init__(self, settings: Settings, log: FilteringBoundLogger) -> None:
         self._trusted = settings.trusted_proxies
-        self._always_https = (settings.public_url or "").startswith("https:")
+        self._always_https = settings.public_url is not None and settings.public_url.scheme == "https"
         self._log = log
         self._warned = False
 

@@ -48,7 +48,7 @@ def set_cookies(headers: Headers, now: float) -> list[SetCookie]:
         lifetime: float | None = None
         if re.fullmatch(r"-?[0-9]{1,15}", attributes.get("max-age", "")):
             lifetime = int(attributes["max-age"])
-        elif date := parsedate_tz(attributes.get("expires", "")):
+        elif (date := parsedate_tz(attributes.get("expires", ""))) and 1 <= date[0] <= 9999:
             lifetime = mktime_tz(date) - now
         found.append(SetCookie(*_split(pair), lifetime))
     return found

@@ -47,6 +47,12 @@ class Reply:
             self.body = bytes(whole)
         return self.body
 
+    def rewrite(self, old: str, new: str) -> None:
+        """Swaps one token for another in a loaded body."""
+        if isinstance(self.body, bytes):
+            self.body = self.body.replace(old.encode(), new.encode())
+            self.headers.popall("Content-Length", None)
+
     async def send(self, request: web.BaseRequest) -> web.StreamResponse:
         if isinstance(self.body, bytes):
             return web.Response(status=self.status, reason=self.reason, headers=self.headers, body=self.body)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from urllib.parse import quote, unquote
+from urllib.parse import quote, unquote, unquote_plus
 
 from gateway.refusal import Reason, Refusal
 
@@ -28,6 +28,23 @@ class Target:
         raw = _UNPRINTABLE.sub(lambda run: quote(run[0], errors="surrogateescape"), raw)
         path, _, query = raw.partition("?")
         return cls(raw, path, query)
+
+    def below(self, base: str) -> "Target | None":
+        """What is left once the sub-path is taken off; None if it lies outside."""
+        if not f"{self.path}/".startswith(f"{base}/"):
+            return None
+        if base and any(".." in reading.split("/") for reading in self.readings()):
+            # It could climb out of the sub-path and come back in under another name.
+            raise Refusal(Reason.BAD_REQUEST, "the path can be read in more than one way")
+        return Target.parse("/" + self.raw.removeprefix(base).removeprefix("/")) if base else self
+
+    def without(self, parameter: str) -> "Target":
+        kept = [
+            pair
+            for pair in self.query.split("&")
+            if unquote_plus(pair).partition("=")[0].partition("[")[0] != parameter
+        ]
+        return self if "&".join(kept) == self.query else Target.parse(f"{self.path}?{'&'.join(kept)}".rstrip("?"))
 
     def readings(self) -> set[str]:
         """Servers apply different subsets of these steps, so each subset is a reading."""

@@ -8,8 +8,10 @@ from aiohttp.http import HttpProcessingError
 from structlog.typing import FilteringBoundLogger
 from yarl import URL
 
+from gateway.config.values import Site
 from gateway.proxy.headers import Headers, end_to_end
 from gateway.proxy.reply import Reply
+from gateway.proxy.websocket import LARGEST_MESSAGE, Tunnel
 from gateway.refusal import Reason, Refusal
 
 HEADER_LIMIT = 32 * 1024
@@ -17,8 +19,8 @@ _FAULTS = (aiohttp.ClientError, HttpProcessingError, OSError)
 
 
 class Upstream:
-    def __init__(self, url: str, log: FilteringBoundLogger) -> None:
-        self._url = URL(url)
+    def __init__(self, site: Site, log: FilteringBoundLogger) -> None:
+        self._site = site
         self._log = log
         self._reachable = True
         self._client = aiohttp.ClientSession(
@@ -38,8 +40,7 @@ class Upstream:
 
     async def send(self, method: str, target: str, headers: Headers, body: bytes | AsyncIterator[bytes]) -> Reply:
         """Returns once the reply's head is in. The caller sends, loads or closes the reply."""
-        # The whole target goes in as an encoded path: joined or parsed, `//x` would become a host.
-        url = URL.build(scheme=self._url.scheme, authority=self._url.raw_authority, path=target, encoded=True)
+        url = self._url(target)
         if isinstance(body, bytes):
             headers.popall("Content-Length", None)
         try:
@@ -64,6 +65,27 @@ class Upstream:
             raise self._unavailable(error) from None
         return reply
 
+    async def connect(self, target: str, headers: Headers) -> Reply:
+        """Opens a WebSocket. The reply carries it to the caller, or is the CMS's refusal."""
+        protocols = [
+            name.strip() for value in headers.getall("Sec-WebSocket-Protocol", ()) for name in value.split(",")
+        ]
+        plain = [(name, value) for name, value in headers.items() if not name.lower().startswith("sec-websocket-")]
+        try:
+            socket = await self._client.ws_connect(
+                self._url(target), headers=plain, protocols=protocols, max_msg_size=LARGEST_MESSAGE
+            )
+        except aiohttp.WSServerHandshakeError as refusal:
+            return Reply.own(refusal.status if refusal.status >= 400 else 502, "The CMS did not open the WebSocket.\n")
+        except _FAULTS as error:
+            raise self._unavailable(error) from None
+        return Tunnel(socket)
+
+    def _url(self, target: str) -> URL:
+        # The whole target goes in as an encoded path: joined or parsed, `//x` would become a host.
+        site = self._site
+        return URL.build(scheme=site.scheme, authority=site.host, path=site.path + target, encoded=True)
+
     async def _stream(self, response: aiohttp.ClientResponse) -> AsyncIterator[bytes]:
         try:
             async for chunk in response.content.iter_any():
@@ -76,7 +98,7 @@ class Upstream:
             self._reachable = False
             self._log.error(
                 "upstream_unreachable",
-                url=str(self._url),
+                url=str(self._site),
                 cause=type(error.os_error).__name__,
                 hint="Is the CMS running, and is upstream.url right?",
             )

@@ -57,6 +57,8 @@ class AccountQueries(Queries):
     async def set_aliases(self, account_id: str, likenesses: Mapping[str, str]) -> None:
         """`likenesses` maps each spelling to its likeness. A spelling that another account had passes to this one."""
         await self._run(aliases.delete().where(aliases.c.account_id == account_id))
+        if not likenesses:
+            return
         await self._run(aliases.delete().where(aliases.c.spelling.in_(likenesses)))
         rows = [{"spelling": key, "likeness": value, "account_id": account_id} for key, value in likenesses.items()]
         await self._run(aliases.insert().values(rows))

@@ -13,6 +13,8 @@ from gateway.store.tables import bans
 class BanKind(StrEnum):
     AUTOMATIC = "automatic"
     MANUAL = "manual"
+    # From the site's end-user doors, and from nothing else.
+    PUBLIC = "public"
 
 
 @dataclass(frozen=True, slots=True)

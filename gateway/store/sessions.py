@@ -24,6 +24,8 @@ class Session:
     user_agent: str
     created_at: float
     active_at: float
+    # A site's member: known to the registry, but with no right to the admin and under none of its rules.
+    member: bool = False
     moved_to: str | None = None
     ended_at: float | None = None
     end_reason: Reason | None = None
@@ -33,6 +35,15 @@ class Session:
         values = {column.name: row[column] for column in _COLUMNS}
         reason = values.pop("end_reason")
         return cls(**values, account=Account.from_row(row), end_reason=Reason(reason) if reason else None)
+
+
+@dataclass(frozen=True)
+class Cutoffs:
+    """A session last active, or created, by these moments is overdue."""
+
+    active: float
+    created: float
+    member_created: float
 
 
 class SessionQueries(Queries):
@@ -53,11 +64,11 @@ class SessionQueries(Queries):
     async def live_of(self, account_id: str) -> list[Session]:
         return await self._where(_LIVE & (sessions.c.account_id == account_id))
 
-    async def overdue(self, active_before: float, created_before: float) -> list[Session]:
-        return await self._where(_LIVE & _overdue(active_before, created_before), BATCH)
+    async def overdue(self, cutoffs: Cutoffs) -> list[Session]:
+        return await self._where(_LIVE & _overdue(cutoffs), BATCH)
 
-    async def count_live(self, active_before: float, created_before: float) -> int:
-        query = select(func.count()).select_from(sessions).where(_LIVE, ~_overdue(active_before, created_before))
+    async def count_live(self, cutoffs: Cutoffs) -> int:
+        query = select(func.count()).select_from(sessions).where(_LIVE, ~sessions.c.member, ~_overdue(cutoffs))
         return int((await self._run(query)).scalar_one())
 
     async def touch(self, session_id: str, now: float, unless_after: float) -> None:
@@ -89,7 +100,7 @@ class SessionQueries(Queries):
         return sealed
 
     async def register(self, session_id: str, kinds: Mapping[str, str], now: float) -> None:
-        """`kinds` maps each digest to the name of its credential. A digest that is registered already moves here."""
+        """`kinds` maps each digest to the name of its credential."""
         await self._run(credentials.delete().where(credentials.c.digest.in_(kinds)))
         shared = {"session_id": session_id, "issued_at": now}
         await self._run(credentials.insert().values([{"digest": d, "kind": k} | shared for d, k in kinds.items()]))
@@ -116,5 +127,6 @@ class SessionQueries(Queries):
         return result.rowcount > 0
 
 
-def _overdue(active_before: float, created_before: float) -> ColumnElement[bool]:
-    return or_(sessions.c.active_at <= active_before, sessions.c.created_at <= created_before)
+def _overdue(cutoffs: Cutoffs) -> ColumnElement[bool]:
+    admin = or_(sessions.c.active_at <= cutoffs.active, sessions.c.created_at <= cutoffs.created)
+    return or_(~sessions.c.member & admin, sessions.c.member & (sessions.c.created_at <= cutoffs.member_created))

@@ -25,6 +25,11 @@ class StrikeQueries(Queries):
         counts = {row[0]: row[1] for row in await self._run(query.group_by(strikes.c.pending))}
         return Tally(failed=counts.get(False, 0), pending=counts.get(True, 0))
 
+    async def full_until(self, counter: str, limit: int, now: float) -> float | None:
+        """When the counter falls below `limit`, if it is not there now."""
+        query = select(strikes.c.expires_at).where(strikes.c.counter == counter, strikes.c.expires_at > now)
+        return (await self._run(query.order_by(strikes.c.expires_at.desc()).offset(limit - 1).limit(1))).scalar()
+
     async def reserve(self, counter: str, expires_at: float) -> str:
         strike_id = new_id()
         await self._run(strikes.insert().values(id=strike_id, counter=counter, pending=True, expires_at=expires_at))

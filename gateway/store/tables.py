@@ -101,6 +101,7 @@ sessions = Table(
     Column("device_id", Id, nullable=False),
     Column("address", Address, nullable=False),
     Column("user_agent", Name, nullable=False),
+    Column("member", Boolean, nullable=False),
     Column("moved_to", Digest),
     Column("created_at", Moment, nullable=False),
     Column("active_at", Moment, nullable=False),

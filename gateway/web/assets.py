@@ -15,18 +15,20 @@ _STATIC = Path(__file__).with_name("static")
 
 
 class Assets:
-    def __init__(self, browser: Browser, reload_header: str, translations: dict[str, Catalogue]) -> None:
+    def __init__(
+        self, browser: Browser, base_path: str, reload_header: str, translations: dict[str, Catalogue]
+    ) -> None:
         paths = sorted(_STATIC.rglob("*.js"))
         self._files = {path.relative_to(_STATIC).as_posix(): path.read_text("utf-8") for path in paths}
         self._version = _fingerprint(json.dumps(self._files))
         config = {
             "browser": browser.model_dump(mode="json"),
+            "basePath": base_path,
             "reloadHeader": reload_header,
             "words": {language: words["reasons"] | words["client"] for language, words in translations.items()},
         }
-        self._entry = (
-            f'import {{ start }} from "{STATIC_PREFIX}{self._version}/client/main.js";\nstart({json.dumps(config)});\n'
-        )
+        main = f"{base_path}{STATIC_PREFIX}{self._version}/client/main.js"
+        self._entry = f'import {{ start }} from "{main}";\nstart({json.dumps(config)});\n'
         self._entry_tag = f'"{_fingerprint(self._entry)}"'
 
     async def entry(self, visit: Visit) -> Reply:

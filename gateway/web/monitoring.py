@@ -43,6 +43,6 @@ class Monitoring:
         return web.Response(body=self._metrics.render(), headers={"Content-Type": CONTENT_TYPE_LATEST})
 
     async def _count(self, tx: Transaction) -> None:
-        self._metrics.active_sessions.set(await tx.sessions.count_live(*self._expiry.cutoffs(tx.now)))
+        self._metrics.active_sessions.set(await tx.sessions.count_live(self._expiry.cutoffs(tx.now)))
         self._metrics.locked_accounts.set(await tx.locks.count_accounts(tx.now))
         self._metrics.banned_addresses.set(await tx.bans.count(tx.now))

@@ -3,7 +3,7 @@
 import pytest
 from playwright.async_api import async_playwright, expect
 
-from tests.support.editors import Desk, DjangoEditor, StrapiEditor, WagtailEditor
+from tests.support.editors import Desk, DjangoEditor, LegacyStrapiEditor, StrapiEditor, WagtailEditor, WordPressEditor
 from tests.support.programs import require
 
 expect.set_options(timeout=40_000)
@@ -20,7 +20,13 @@ async def chromium():
 
 @pytest.fixture
 def desks(chromium, lab):
-    editors = {"strapi": StrapiEditor, "wagtail": WagtailEditor, "django": DjangoEditor}
+    editors = {
+        "strapi": StrapiEditor,
+        "wagtail": WagtailEditor,
+        "django": DjangoEditor,
+        "wordpress": WordPressEditor,
+        "strapi_legacy": LegacyStrapiEditor,
+    }
     return lambda name, cms: Desk(chromium, lab, cms, editors[name])
 
 

@@ -154,7 +154,7 @@ async def test_a_lock_holds_under_a_new_name_and_does_not_show_that_the_guess_wa
     gateway, account = await lab.start(token_cms), await token_cms.new_account()
     owner = await gateway.client().signed_in(account)
     renamed = Account(f"new-{account.name}")
-    assert (await owner.send("PUT", "/admin/users/me", json={"email": renamed.name})).status == 200
+    assert (await owner.past_the_gateway().send("PUT", "/admin/users/me", json={"email": renamed.name})).status == 200
     await gateway.client().guess(account, 5)
 
     right, wrong = await gateway.client().log_in(renamed), await gateway.client().log_in(renamed, "Wrong-pass-1")

@@ -64,7 +64,7 @@ async def test_the_watcher_ends_an_idle_session_inside_the_cms(lab, cms):
     lab.clock.advance(31 * MINUTE)
 
     async def ended():
-        return await client.past_the_gateway().work() == "cms"
+        return gateway.events("session_expired") and await client.past_the_gateway().work() == cms.after_logout
 
     await eventually(ended)
     assert [event["reason"] for event in gateway.events("session_expired")] == ["session_idle"]
@@ -91,7 +91,7 @@ async def test_logout_kills_the_session_here_and_in_the_cms(lab, cms):
     assert (await cms.log_out(client)).status in (200, 302)
     assert await kept.bare().work() == "session_closed"
     assert (await kept.copy(token=None).get("/_gateway/api/session")).reason == "session_closed"
-    assert await kept.past_the_gateway().work() == "cms"
+    assert await kept.past_the_gateway().work() == cms.after_logout
 
 
 async def test_logout_kills_every_token_of_the_session_at_once(lab, token_cms):

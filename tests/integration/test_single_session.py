@@ -29,7 +29,7 @@ async def test_the_replaced_session_is_ended_inside_the_cms_and_the_new_one_is_n
     first, second = [await gateway.client().signed_in(account) for _ in range(2)]
     assert await first.past_the_gateway().work() == "ok"
     await gateway.sweep()
-    assert (await first.past_the_gateway().work(), await second.work()) == ("cms", "ok")
+    assert (await first.past_the_gateway().work(), await second.work()) == (cms.after_logout, "ok")
 
 
 async def test_signing_in_again_in_one_browser_makes_a_new_session_that_outlives_the_old(lab, cms):

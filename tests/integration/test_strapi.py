@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from tests.support.cms import Account
 from tests.support.lab import MINUTE, eventually
 from tests.support.programs import require
 from tests.support.strapi import run_strapi
@@ -84,7 +85,13 @@ async def test_strapi_s_own_limiter_locks_nobody(lab, strict_strapi):
     await gateway.client().signed_in(account)
 
 
-async def test_an_invitation_signs_in_through_the_gateway(lab, strapi):
+@pytest.fixture(params=["strapi", "strapi_legacy"])
+def any_strapi(request):
+    return request.getfixturevalue(request.param)
+
+
+async def test_an_invitation_signs_in_through_the_gateway(lab, any_strapi):
+    strapi = any_strapi
     gateway, (account, fields) = await lab.start(strapi), strapi.invite()
     client = gateway.client()
     await strapi.enter(client, "/admin/register", fields)
@@ -93,7 +100,8 @@ async def test_an_invitation_signs_in_through_the_gateway(lab, strapi):
     assert await client.work() == "session_replaced"
 
 
-async def test_a_password_reset_signs_in_and_ends_the_other_session_even_under_reject(lab, strapi):
+async def test_a_password_reset_signs_in_and_ends_the_other_session_even_under_reject(lab, any_strapi):
+    strapi = any_strapi
     gateway, account = await lab.start(strapi, sessions={"on_second_login": "reject"}), await strapi.new_account()
     thief, owner = await gateway.client().signed_in(account), gateway.client()
     assert (await owner.send("POST", "/admin/forgot-password", json={"email": account.name})).status == 204
@@ -103,8 +111,66 @@ async def test_a_password_reset_signs_in_and_ends_the_other_session_even_under_r
     assert (await owner.work(), await thief.work()) == ("ok", "session_revoked")
 
 
-async def test_the_public_site_answers_as_without_the_gateway(lab, strapi):
-    client = (await lab.start(strapi)).client()
+async def test_the_public_site_answers_as_without_the_gateway(lab, any_strapi):
+    client = (await lab.start(any_strapi)).client()
     for target in ("/", "/api/articles", "/robots.txt", "/uploads/none.png", "/_health"):
         through, direct = await client.get(target), await client.past_the_gateway().get(target)
         assert (through.status, through.body, through.reason) == (direct.status, direct.body, None)
+
+
+@pytest.mark.parametrize("legacy", [False, True])
+async def test_the_first_administrator_registers_through_the_gateway(lab, tmp_path, legacy):
+    with run_strapi(tmp_path, legacy) as fresh:
+        gateway, account = await lab.start(fresh), Account("first@example.test")
+        client, fields = gateway.client(), {"email": account.name, "firstname": "First", "password": account.password}
+        await fresh.enter(client, "/admin/register-admin", fields)
+        assert await client.work() == "ok"
+        await gateway.client().signed_in(account)
+        assert await client.work() == "session_replaced"
+
+
+async def test_a_locked_account_is_not_signed_in_by_its_reset(lab, strapi):
+    gateway, account = await lab.start(strapi), await strapi.new_account()
+    await gateway.client().guess(account, 5)
+    await gateway.client().send("POST", "/admin/forgot-password", json={"email": account.name})
+    fields = {"resetPasswordToken": await eventually(lambda: strapi.reset_code(account)), "password": "Changed-pass-77"}
+    result = await strapi.enter(gateway.client(), "/admin/reset-password", fields)
+    assert (result.reason, result.cookies) == ("account_locked", {})
+
+
+async def test_guessing_reset_and_invitation_tokens_gets_the_address_banned(lab, any_strapi):
+    client = (await lab.start(any_strapi)).client()
+    reset = ("/admin/reset-password", {"resetPasswordToken": "guess", "password": "Changed-pass-77"})
+    invitation = ("/admin/register", any_strapi.invite()[1] | {"registrationToken": "guess"})
+    assert [(await any_strapi.enter(client, *door)).reason for door in [reset, invitation] * 3] == [None] * 5 + [
+        "address_banned"
+    ]
+
+
+async def test_on_old_strapi_two_logins_in_one_second_get_different_tokens(lab, strapi_legacy):
+    gateway, account = await lab.start(strapi_legacy), await strapi_legacy.new_account()
+    clients = await asyncio.gather(*(gateway.client().signed_in(account) for _ in range(3)))
+    assert len({client.token for client in clients}) == 3
+    assert sorted([await client.work() for client in clients]) == ["ok", "session_replaced", "session_replaced"]
+
+
+async def test_on_old_strapi_a_dead_token_is_not_renewed_even_beside_a_live_one(lab, strapi_legacy):
+    gateway, account = await lab.start(strapi_legacy), await strapi_legacy.new_account()
+    dead, live = [await gateway.client().signed_in(account) for _ in range(2)]
+    assert (await strapi_legacy.renew(dead)).reason == "session_replaced"
+    for options in (
+        {"json": {"token": dead.token}},
+        {"data": {"token": dead.token}},
+        {"data": {"[token]": dead.token}},
+    ):
+        assert (await live.send("POST", "/admin/renew-token", **options)).status in (400, 401)
+
+
+async def test_on_old_strapi_sessions_that_renew_together_keep_their_own_tokens(lab, strapi_legacy):
+    gateway = await lab.start(strapi_legacy, sessions={"on_second_login": "allow"})
+    account = await strapi_legacy.new_account()
+    clients = [await gateway.client().signed_in(account) for _ in range(3)]
+    await asyncio.sleep(1)
+    await asyncio.gather(*map(strapi_legacy.renew, clients))
+    await strapi_legacy.log_out(clients[0])
+    assert [await client.work() for client in clients] == ["session_closed", "ok", "ok"]

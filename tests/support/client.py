@@ -32,6 +32,7 @@ class Result:
     def cookies(self):
         found = SimpleCookie()
         for header in self.headers.getall("Set-Cookie", ()):
+            found.pop(header.partition("=")[0], None)
             found.load(header)
         return found
 
@@ -65,7 +66,8 @@ class Client:
             own["Cookie"] = "; ".join(f"{name}={value}" for name, value in self.cookies.items())
         if self.token:
             own["Authorization"] = f"Bearer {self.token}"
-        url = URL.build(scheme="http", authority=URL(self.url).raw_authority, path=target, encoded=True)
+        site = URL(self.url)
+        url = URL.build(scheme="http", authority=site.raw_authority, path=site.path.rstrip("/") + target, encoded=True)
         async with self.http.request(
             method, url, headers=own | dict(headers), allow_redirects=False, **options
         ) as reply:

@@ -13,7 +13,12 @@ class Account:
     id: int | None = None
 
 
-class StrapiWays:
+class Ways:
+    # What a credential gets from the CMS itself once it is logged out.
+    after_logout = "cms"
+
+
+class StrapiWays(Ways):
     upstream = (("profile", "strapi"),)
     success, failure = 200, 400
     admin_target = "/admin/users/me"
@@ -53,7 +58,7 @@ class StrapiWays:
         account.password = new
 
 
-class DjangoWays:
+class DjangoWays(Ways):
     upstream = (("profile", "django"), ("admin_path", "/django-admin"))
     success, failure = 302, 200
     admin = "/django-admin"

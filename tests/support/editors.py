@@ -39,6 +39,8 @@ class Desk:
 
 
 class Editor:
+    password_field = "password"
+
     def __init__(self, page, cms):
         self.page, self.cms = page, cms
         self.dialog = page.locator("admin-gateway dialog")
@@ -51,7 +53,7 @@ class Editor:
 
     async def submit_login(self, name, password):
         await self.page.locator(f"input[name={self.name_field}]").fill(name)
-        await self.page.locator("input[name=password]").fill(password)
+        await self.page.locator(f"input[name={self.password_field}]").fill(password)
         async with self.page.expect_response(lambda reply: reply.request.method == "POST" and "login" in reply.url):
             await self.page.locator("form [type=submit]").click()
 
@@ -63,7 +65,7 @@ class Editor:
 
     async def expect_signed_out(self, message):
         await expect(self.page).to_have_url(re.compile(re.escape(self.cms.login_page)))
-        await expect(self.page.locator("input[name=password]")).to_be_visible()
+        await expect(self.page.locator(f"input[name={self.password_field}]")).to_be_visible()
         await expect(self.notice).to_contain_text(message)
         assert not self.script_errors
 
@@ -144,3 +146,48 @@ class DjangoEditor(Editor):
     async def save(self, title):
         await self.page.locator(self.save_button).click()
         await expect(self.page.locator(".messagelist")).to_contain_text(title)
+
+
+class LegacyStrapiEditor(StrapiEditor):
+    async def open_form(self):
+        await self.page.goto("/admin/content-manager/collection-types/api::article.article/create")
+        field = self.page.locator("input[name=title]")
+        await field.focus()
+        return field
+
+    async def save(self, title):
+        async with self.page.expect_response(lambda r: r.request.method == "POST" and "api::article" in r.url) as saved:
+            await self.page.get_by_role("button", name="Save", exact=True).click()
+        assert (await (await saved.value).json())["title"] == title
+
+
+class WordPressEditor(Editor):
+    name_field, password_field = "log", "pwd"
+    signed_in_mark = "#dashboard-widgets-wrap, .edit-post-layout"
+
+    async def submit_login(self, name, password):
+        # The page moves the focus, and empties the password, a moment after it loads.
+        await expect(self.page.locator("#loginform input:focus")).to_be_visible()
+        await super().submit_login(name, password)
+
+    async def open_form(self):
+        await self.page.goto("/wp-admin/post-new.php")
+        await self.page.get_by_role("button", name="Close dialog").click()
+        field = self.page.get_by_role("textbox", name="Add title")
+        await field.click()
+        return field
+
+    async def save(self, title):
+        await self.page.get_by_role("button", name="Save draft").click()
+        await expect(self.page.locator(".editor-post-saved-state.is-saved")).to_be_visible()
+        await self.page.reload()
+        await expect(self.page.get_by_role("textbox", name="Add title")).to_have_text(title)
+
+    async def upload(self, name):
+        await self.page.get_by_role("button", name="Add default block").click()
+        await self.page.keyboard.type("/image")
+        await self.page.get_by_role("option", name="Image", exact=True).click()
+        async with self.page.expect_response(lambda r: r.request.method == "POST" and "media" in r.url) as upload:
+            await self.page.locator(".wp-block-image input[type=file]").set_input_files(_picture(name))
+        assert (await upload.value).status == 201
+        await expect(self.page.locator(f".wp-block-image img[src*={name}]")).to_be_visible()

@@ -1,4 +1,4 @@
-"""A real Strapi in production mode, built once from `strapi_site/`."""
+"""A real Strapi in production mode, built once from `strapi_site/`. Strapi 4 is the same site on other packages."""
 
 import itertools
 import json
@@ -14,6 +14,7 @@ from tests.support.cms import PASSWORD, Account, StrapiWays
 from tests.support.programs import DIRECT, answers, cached, require, run, running
 
 _SITE = Path(__file__).with_name("strapi_site")
+_LEGACY = Path(__file__).with_name("strapi_legacy_site")
 _CLI = "node_modules/@strapi/strapi/bin/strapi.js"
 _ROLES = {"editor": "strapi-editor", "admin": "strapi-super-admin"}
 
@@ -23,7 +24,6 @@ class Strapi(StrapiWays):
         self.url, self.folder = url, folder
         self._numbers = itertools.count(1)
         self._owner = Account("owner@example.test")
-        self.call("/admin/register-admin", {"email": self._owner.name, "firstname": "Owner", "password": PASSWORD})
 
     def call(self, path, body=None, token=None):
         headers = {"Content-Type": "application/json"} | ({"Authorization": f"Bearer {token}"} if token else {})
@@ -31,8 +31,14 @@ class Strapi(StrapiWays):
         with DIRECT.open(request, timeout=60) as reply:
             return json.load(reply)["data"]
 
+    def owner_token(self):
+        """Fresh each time: some tests' tokens last seconds."""
+        if not self.call("/admin/init")["hasAdmin"]:
+            self.call("/admin/register-admin", {"email": self._owner.name, "firstname": "Owner", "password": PASSWORD})
+        return self.call("/admin/login", {"email": self._owner.name, "password": PASSWORD})["token"]
+
     def invite(self, role="editor"):
-        token = self.call("/admin/login", {"email": self._owner.name, "password": PASSWORD})["token"]
+        token = self.owner_token()
         role_id = next(found["id"] for found in self.call("/admin/roles", token=token) if found["code"] == _ROLES[role])
         name = f"{role}{next(self._numbers)}@example.test"
         user = self.call("/admin/users", {"email": name, "firstname": "Test", "roles": [role_id]}, token)
@@ -60,9 +66,21 @@ def _environment(site, folder, **more):
     return os.environ | quiet | {"PATH": path, "NODE_ENV": "production", "RUN_FOLDER": str(folder)} | more
 
 
-def _build(site):
+class LegacyStrapi(Strapi):
+    upstream = (("profile", "strapi-legacy"),)
+    after_logout = "ok"
+
+    async def renew(self, client):
+        result = await client.copy(token=None).send("POST", "/admin/renew-token", json={"token": client.token})
+        if result.status == 200:
+            client.token = result.json["data"]["token"]
+        return result
+
+
+def _build(site, sources):
     npm = require("npm", install="apt-get install nodejs npm (Node.js 20 or later)")
-    shutil.copytree(_SITE, site)
+    for source in sources:
+        shutil.copytree(source, site, dirs_exist_ok=True)
     (site / "public/uploads").mkdir(parents=True)
     (site / "public/robots.txt").write_text("User-agent: *\n")
     (site / "favicon.png").touch()
@@ -71,12 +89,15 @@ def _build(site):
 
 
 @contextmanager
-def run_strapi(folder, **variables):
+def run_strapi(folder, legacy=False, **variables):
     require("node", install="apt-get install nodejs npm (Node.js 20 or later)")
-    files = [(str(path.relative_to(_SITE)), path.read_bytes()) for path in sorted(_SITE.rglob("*")) if path.is_file()]
-    site = cached("strapi", files, _build)
+    sources = [_SITE, _LEGACY] if legacy else [_SITE]
+    files = [
+        (path.name, path.read_bytes()) for source in sources for path in sorted(source.rglob("*")) if path.is_file()
+    ]
+    site = cached("strapi", files, lambda target: _build(target, sources))
     port = free_port()
     url = f"http://127.0.0.1:{port}"
     environment = _environment(site, folder, PORT=str(port), **variables)
     with running(["node", _CLI, "start"], folder / "log", lambda: answers(f"{url}/_health"), cwd=site, env=environment):
-        yield Strapi(url, folder)
+        yield (LegacyStrapi if legacy else Strapi)(url, folder)

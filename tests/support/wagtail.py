@@ -64,7 +64,7 @@ class Django(_OnProject, DjangoWays):
 
 
 @contextmanager
-def run_project(folder):
+def run_project(folder, settings="", urls=None):
     def build(target):
         site.create(target, _SETTINGS)
         site.run_script(target, _SEED)
@@ -78,6 +78,10 @@ def run_project(folder):
         Path(site.__file__).read_text(),
     )
     shutil.copytree(cached("wagtail", ingredients, build), folder)
+    with (folder / "demo/settings/local.py").open("a") as local:
+        local.write(settings)
+    if urls:
+        (folder / "demo/urls.py").write_text(urls((folder / "demo/urls.py").read_text()))
     port = site.free_port()
     with site.serving(folder, port):
         yield Project(f"http://127.0.0.1:{port}", folder)

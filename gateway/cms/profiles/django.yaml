@@ -1,7 +1,7 @@
 # Django's admin: a form and a session cookie. Outside the admin the cookie is the site's own business.
 admin_path: /admin
 encoding: form
-names: [trim, nfkc]
+names: {fold: [trim, nfkc]}
 protect: ["{admin}/**"]
 
 credentials:
@@ -27,10 +27,43 @@ routes:
     rotates: true
     password: {new: body.password1}
     account:
-      ask: {path: "{path}", optional: true, take: {name: input.username}}
+      id: path.2
+      ask: {path: ./, optional: true, take: {name: input.username}}
+
+  # The user's form is read before and after: no reply says whom a change was about, or what it changed.
+  - method: POST
+    path: "{admin}/*/*user/*/change/"
+    ok: {status: 302}
+    account:
+      id: path.2
+      ask: &user_form
+        path: ../change/
+        optional: true
+        take: &user
+          name: input.username
+          rights:
+            from: [input.is_active, input.is_staff, input.is_superuser, input.groups, input.user_permissions]
+            labelled: true
+  - method: POST
+    path: "{admin}/*/*user/*/delete/"
+    ok: {status: 302}
+    account: {id: path.2, deletes: true, ask: *user_form}
+  - method: POST
+    path: "{admin}/*/*user/"
+    ok: {status: 302}
+    account:
+      id: body._selected_action
+      deletes: true
+      ask: {path: "{id}/change/", optional: true, take: *user}
 
   # Where Django's documentation mounts the admin's password reset. It runs on an anonymous session.
-  - {kind: anonymous, path: "{admin}/password_reset/**", keeps_credentials: true}
+  - {kind: anonymous, path: "{admin}/password_reset/**", credentials: all}
+
+fit:
+  - call: {path: "{admin}/login/", ok: {status: 200, where: {input.csrfmiddlewaretoken: "", text: 'id="login-form"'}}}
+    hint: >-
+      Django's admin is not at {admin}, so it is NOT guarded: set upstream.admin_path.
+      For Wagtail, use the profile wagtail. After a 400 or a 301, set public_url.
 
 # Django has no "who am I": the name is the one typed, and roles can only be probed.
 whoami:

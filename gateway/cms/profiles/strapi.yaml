@@ -3,18 +3,20 @@
 admin_path: /admin
 encoding: json
 paths: {ignore_case: true, ignore_final_slash: true}
-names: [lower]
+names: {fold: [lower]}
 
 # Plugins add admin routes at the root, so all is guarded but the public routes below.
 protect: ["/**"]
 
 credentials:
   bearer:
-    issued: body.data.token
+    issued: [body.data.token, cookie.jwtToken]    # the cookie, after a single sign-on
     placeholders: ["null", undefined]    # what the panel sends when it is signed out
   cookies:
     - {name: strapi_admin_refresh, path: "{admin}", companions: [strapi_admin_refresh.sig]}
   owner_claim: userId
+  # Admin, API and transfer tokens. A session's token is a JWT, which has dots.
+  key: (?i)bearer +[0-9a-f]{64,}
 
 routes:
   - kind: login
@@ -38,6 +40,12 @@ routes:
     login:
       failed: {status: 400, where: {body.error.name: ApplicationError}}
 
+  # Single sign-on, in the Enterprise edition.
+  - kind: login
+    method: [GET, POST]
+    path: /admin/connect/*
+    login: {sso: true}
+
   - {kind: refresh, method: POST, path: /admin/access-token}
 
   # Without a deviceId, Strapi ends the account's sessions on every device.
@@ -49,10 +57,24 @@ routes:
   - method: PUT
     path: /admin/users/me
     password: {new: body.password, ends_session: true}
+    account: {name: reply.body.data.email}
   - method: PUT
     path: /admin/users/*
     password: {new: body.password}
-    account: {id: body.data.id}
+    # The path's id has many spellings; the reply's is the true one.
+    account:
+      id: reply.body.data.id
+      name: reply.body.data.email
+      roles: reply.body.data.roles.code
+      disabled: {reply.body.data.isActive: "false"}
+  - method: DELETE
+    path: /admin/users/*
+    account: {id: reply.body.data.id, deletes: true}
+  - method: POST
+    path: /admin/users/batch-delete
+    account: {id: reply.body.data.id, deletes: true}
+
+  - {kind: machine, path: /admin/transfer/runner/**, websocket: true}
 
   - kind: background
     method: GET
@@ -60,7 +82,7 @@ routes:
 
   - kind: anonymous
     method: [GET, HEAD]
-    path: [/admin/init, /admin/project-type, /admin/registration-info, /content-manager/preview/script]
+    path: [/admin/init, /admin/providers, /admin/project-type, /admin/registration-info, /content-manager/preview/script]
   - {kind: anonymous, method: POST, path: /admin/forgot-password}
   # A browser's CORS preflight carries no credential.
   - kind: anonymous
@@ -72,6 +94,23 @@ routes:
     path: "{admin}/**"
     unless: {header.authorization: "(?i)bearer"}
 
+  # The end users' doors.
+  - kind: public
+    door: login
+    path: [/api/auth/local, /api/auth/*/callback, /api/auth/forgot-password]
+    unless: {header.access-control-request-method: ""}
+    failed: {status: 400}
+  - kind: public
+    door: register
+    method: POST
+    path: [/api/auth/local/register, /api/auth/send-email-confirmation]
+    failed: {status: 400}
+  - kind: public
+    door: token
+    method: [GET, POST]
+    path: [/api/auth/refresh, /api/auth/reset-password, /api/auth/email-confirmation]
+    failed: {status: [400, 401]}
+
   - kind: public
     path: [/, /api/**, /uploads/**, /graphql, /_health]
   # Files in Strapi's public folder.
@@ -81,6 +120,14 @@ routes:
       - /.well-known/**
       - /**/*.{txt,xml,json,html,css,js,map,ico,png,jpg,jpeg,gif,svg,webp,avif,woff,woff2,ttf,pdf,mp4,webmanifest}
     unless: {header.authorization: ""}
+
+fit:
+  - call: {path: /admin/init, ok: {status: 200, where: {body.data.hasAdmin: ""}}}
+    hint: This does not look like Strapi. Check upstream.url and upstream.profile.
+  - call: {method: POST, path: /admin/access-token, ok: {status: 401}}
+    hint: This Strapi looks older than 5.24. Use the profile strapi-legacy.
+  - call: {path: "{admin}/auth/login", headers: {Accept: text/html}}
+    hint: Strapi's panel is not at {admin}. Set upstream.admin_path to Strapi's admin.url.
 
 whoami:
   - path: /admin/users/me

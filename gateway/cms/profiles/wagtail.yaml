@@ -1,8 +1,9 @@
 # Wagtail, and the Django admin that a stock project mounts beside it: one session opens both.
 admin_path: /admin
 encoding: form
-names: [trim, nfkc]
-protect: ["{admin}/**", /django-admin/**]
+names: {fold: [trim, nfkc]}
+# The Django admin and /_util/ are matched under any prefix, such as a language.
+protect: ["{admin}/**", /**/django-admin/**]
 
 credentials:
   cookies: [{name: sessionid}]
@@ -10,20 +11,20 @@ credentials:
 routes:
   - kind: login
     method: POST
-    path: ["{admin}/login/", /django-admin/login/]
+    path: ["{admin}/login/", /**/django-admin/login/]
     login: {name: username, password: password, failed: {status: 200}}
   # The login for private pages. It opens the admin too, for an account that has the right.
   - kind: login
     method: POST
-    path: /_util/login/
+    path: /**/_util/login/
     login: {name: username, password: password, failed: {status: 200}, members: true}
   - kind: anonymous
     method: [GET, HEAD]
-    path: ["{admin}/login/", /django-admin/login/, "{admin}/sprite/", "{admin}/jsi18n/"]
+    path: ["{admin}/login/", /**/django-admin/login/, "{admin}/sprite/", "{admin}/jsi18n/"]
 
   - kind: logout
     method: POST
-    path: ["{admin}/logout/", /django-admin/logout/]
+    path: ["{admin}/logout/", /**/django-admin/logout/]
     # A staff account with no right to Wagtail gets this 302 too, without being logged out.
     ok: {status: [200, 302], where: {header.set-cookie: "^sessionid="}}
 
@@ -34,32 +35,85 @@ routes:
     rotates: true
     password: {new: body.password-new_password1}
   - method: POST
-    path: /django-admin/password_change/
+    path: /**/django-admin/password_change/
     ok: {status: 302}
     rotates: true
     password: {new: body.new_password1}
   - method: POST
-    path: ["{admin}/users/edit/*/", /django-admin/*/*/*/password/]
+    path: /**/django-admin/*/*/*/password/
     ok: {status: 302}
     rotates: true
     password: {new: body.password1}
     account:
-      ask: {path: "{path}", optional: true, take: {name: input.username}}
+      id: path.2
+      ask: {path: ./, optional: true, take: {name: input.username}}
+
+  # The user's form is read before and after: no reply says whom a change was about, or what it changed.
+  - method: POST
+    path: "{admin}/users/edit/*/"
+    ok: {status: 302}
+    rotates: true
+    password: {new: body.password1}
+    account:
+      id: path.1
+      ask: &wagtail_form
+        path: "{admin}/users/edit/{id}/"
+        headers: {X-Requested-With: XMLHttpRequest}
+        optional: true
+        take: &user
+          name: input.username
+          rights:
+            from: [input.is_active, input.is_staff, input.is_superuser, input.groups, input.user_permissions]
+            labelled: true
+  - method: POST
+    path: "{admin}/users/delete/*/"
+    ok: {status: 302}
+    account: {id: path.1, deletes: true, ask: *wagtail_form}
+  - method: POST
+    path: "{admin}/bulk/*/*user/*/"
+    ok: {status: 302}
+    account: {id: query.id, deletes: true, ask: *wagtail_form}
+  - method: POST
+    path: /**/django-admin/*/*user/*/change/
+    ok: {status: 302}
+    account:
+      id: path.2
+      ask: &django_form {path: ../change/, optional: true, take: *user}
+  - method: POST
+    path: /**/django-admin/*/*user/*/delete/
+    ok: {status: 302}
+    account: {id: path.2, deletes: true, ask: *django_form}
+  - method: POST
+    path: /**/django-admin/*/*user/
+    ok: {status: 302}
+    account:
+      id: body._selected_action
+      deletes: true
+      ask: {path: "{id}/change/", optional: true, take: *user}
 
   # A reset runs on an anonymous session, which the gateway never saw issued.
   - kind: anonymous
     method: POST
     path: "{admin}/password_reset/confirm/*/set-password/"
-    keeps_credentials: true
+    credentials: all
     ok: {status: 302}
-    password: {new: body.new_password1}
-  - {kind: anonymous, path: "{admin}/password_reset/**", keeps_credentials: true}
+    password: {new: body.new_password1, is_reset: true}
+  - {kind: anonymous, path: "{admin}/password_reset/**", credentials: all}
 
   - kind: background
     path:
       - "{admin}/editing-sessions/**"
       - "{admin}/pages/**/preview/"
       - "{admin}/snippets/*/*/preview/**"
+
+  # The password of a private page.
+  - {kind: public, door: login, method: POST, path: /**/_util/authenticate_with_password/**, failed: {status: 200}}
+
+fit:
+  - call: {path: "{admin}/login/", ok: {status: 200, where: {input.csrfmiddlewaretoken: "", text: wagtailadmin}}}
+    hint: >-
+      Wagtail's admin is not at {admin}, so it is NOT guarded: set upstream.admin_path.
+      For Django alone, use the profile django. After a 400 or a 301, set public_url.
 
 # There is no "who am I": the name is the one typed, and roles can only be probed.
 # With this header a refusal is a plain 403, and leaves no message in the editor's session.
@@ -71,7 +125,7 @@ whoami:
   - path: "{admin}/users/"
     headers: {X-Requested-With: XMLHttpRequest}
     role: administrator
-  - {path: /django-admin/jsi18n/, role: staff}
+  - {path: "{admin_parent}/django-admin/jsi18n/", role: staff}
 
 # Each admin logs out only the accounts that it admits.
 end_session:
@@ -81,7 +135,7 @@ end_session:
     cookies: {csrftoken: "{random}"}
     ok: {status: [200, 302]}
   - method: POST
-    path: /django-admin/logout/
+    path: "{admin_parent}/django-admin/logout/"
     headers: {X-CSRFToken: "{random}", Origin: "{origin}"}
     cookies: {csrftoken: "{random}"}
     optional: true
@@ -92,8 +146,8 @@ errors:
 browser:
   panels:
     - {path: "{admin}", login_page: "{admin}/login/", return_parameter: next}
-    - {path: /django-admin, login_page: /django-admin/login/, return_parameter: next}
-  signed_out_pages: ["{admin}/password_reset/", /django-admin/logout/, /_util/login/]
+    - {path: "{admin_parent}/django-admin", login_page: "{admin_parent}/django-admin/login/", return_parameter: next}
+  signed_out_pages: ["{admin}/password_reset/", "{admin_parent}/django-admin/logout/", "{admin_parent}/_util/login/"]
   edit_forms: form[method=post i]
   # A form that came back with errors.
   unsaved_marks: form[method=post i] :is(.errornote, [aria-invalid=true])

@@ -53,7 +53,8 @@ def test_every_problem_is_listed_by_file_line_and_key(problems):
         "  allow: office\n"
     ) == [
         "gateway.yaml:1: upstream.url: is required",
-        "gateway.yaml:2: upstream.profile: must be django, strapi, wagtail or a profile file's path",
+        "gateway.yaml:2: upstream.profile: must be django, strapi, strapi-legacy, wagtail, wordpress "
+        "or a profile file's path",
         'gateway.yaml:4: sessions.idle_timeout: "30" has no unit; write 30m for minutes, or use s, h or d',
         "gateway.yaml:5: sessions.on_second_login: must be 'replace', 'reject' or 'allow'",
         "gateway.yaml:6: lockuot: is not a known key; did you mean lockout?",

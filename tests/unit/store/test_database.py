@@ -153,7 +153,7 @@ async def test_activity_that_lands_during_a_sweep_saves_the_session(lab, stand_i
     lab.clock.advance(31 * MINUTE)
 
     async def sweep(tx):
-        (overdue,) = await tx.sessions.overdue(*gateway.parts.sessions.expiry.cutoffs(tx.now))
+        (overdue,) = await tx.sessions.overdue(gateway.parts.sessions.expiry.cutoffs(tx.now))
         await tx.sessions.touch(overdue.id, tx.now, tx.now)
         return await gateway.parts.sessions.end(tx, [overdue], Reason.SESSION_IDLE)
 

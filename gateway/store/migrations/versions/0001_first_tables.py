@@ -84,6 +84,7 @@ def upgrade() -> None:
         sa.Column("device_id", Id, nullable=False),
         sa.Column("address", Address, nullable=False),
         sa.Column("user_agent", Name, nullable=False),
+        sa.Column("member", sa.Boolean, nullable=False),
         sa.Column("moved_to", Digest),
         sa.Column("created_at", Moment, nullable=False),
         sa.Column("active_at", Moment, nullable=False),

@@ -4,6 +4,8 @@
 
 // Taken before network.js wraps it.
 const plainFetch = window.fetch.bind(window);
+// This file is served from below them, under whatever sub-path the CMS has.
+const ROUTES = import.meta.url.replace(/(?<=\/_gateway\/).*/, "");
 const TIME_LIMIT = 8000;
 
 /**
@@ -11,7 +13,7 @@ const TIME_LIMIT = 8000;
  * @param {RequestInit} [options]
  */
 function call(route, options) {
-  const url = `${location.origin}/_gateway/${route}`;
+  const url = ROUTES + route;
   return plainFetch(url, { cache: "no-store", signal: AbortSignal.timeout(TIME_LIMIT), ...options });
 }
 

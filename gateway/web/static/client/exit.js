@@ -61,7 +61,7 @@ export class Exit {
 
   /** If the form now being sent is refused, the gateway leaves this page in place and does not redirect. */
   askToStay() {
-    document.cookie = "gateway_stay=1; Path=/; Max-Age=3; SameSite=Strict";
+    document.cookie = `gateway_stay=1; Path=${this.#page.cookiePath}; Max-Age=3; SameSite=Strict`;
   }
 
   /** A session is live, so a later exit is no loop. */
@@ -73,7 +73,7 @@ export class Exit {
   explain(reason) {
     reason = kept(REASON_KEY) ?? reason ?? this.reasonInCookie;
     forget(REASON_KEY);
-    deleteCookie(REASON_COOKIE, "/");
+    deleteCookie(REASON_COOKIE, this.#page.cookiePath);
     if (reason) this.#screen.notice(reason);
   }
 

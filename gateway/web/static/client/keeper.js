@@ -45,6 +45,9 @@ export class Keeper {
   start() {
     this.#tabs.onmessage = ({ data }) => {
       if (data.beat) this.#beatAt = Date.now();
+      if (data.tokens && data.account === this.#session?.account && !this.#page.isSignedOutPage) {
+        this.#page.adoptTokens(data.tokens);
+      }
       this.#heardReason = data.reason ?? this.#heardReason;
       if (this.#session) void this.check();
     };
@@ -67,7 +70,7 @@ export class Keeper {
 
   async signedIn() {
     await this.check();
-    if (this.#session) this.#tabs.postMessage({});
+    if (this.#session) this.#tabs.postMessage({ account: this.#session.account, tokens: this.#page.tabTokens });
   }
 
   /**

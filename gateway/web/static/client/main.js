@@ -36,7 +36,7 @@ function outerObserver() {
  */
 function keepSession(config) {
   const language = chooseLanguage(Object.keys(config.words));
-  const page = new PanelPage(config.browser);
+  const page = new PanelPage(config.browser, config.basePath);
   const screen = new Screen(config.words[language], language);
   const exit = new Exit(page, screen);
   const keeper = new Keeper(page, screen, exit);

@@ -1,6 +1,6 @@
 // What the profile says about the CMS's pages: where to sign in, where its token lies, whether edits are unsaved.
 
-import { deleteCookie, forget, readCookie, stored } from "./storage.js";
+import { deleteCookie, forget, keep, kept, readCookie, stored } from "./storage.js";
 
 /** @import { Browser } from "./types.js" */
 
@@ -10,9 +10,17 @@ export class PanelPage {
   #editedForms = new Set();
   #renewed = false;
 
-  /** @param {Browser} browser */
-  constructor(browser) {
-    this.#browser = browser;
+  /**
+   * @param {Browser} browser
+   * @param {string} base
+   */
+  constructor(browser, base) {
+    this.#browser = {
+      ...browser,
+      panels: browser.panels.map((panel) => ({ ...panel, path: base + panel.path, login_page: base + panel.login_page })),
+      signed_out_pages: browser.signed_out_pages.map((page) => base + page),
+    };
+    this.cookiePath = base || "/";
     // Forms that the panel builds later still get the token that the page was loaded with.
     document.addEventListener("formdata", (event) => this.#freshenForm(/** @type {FormDataEvent} */ (event)), true);
     const forms = browser.edit_forms;
@@ -91,6 +99,16 @@ export class PanelPage {
     }
   }
 
+  /** Tokens that the panel keeps for this tab alone, which a login in another tab would not reach. */
+  get tabTokens() {
+    return Object.fromEntries(this.#browser.token_storage.map((key) => [key, kept(key)]));
+  }
+
+  /** @param {Record<string, string | null>} tokens */
+  adoptTokens(tokens) {
+    for (const key of this.#browser.token_storage) if (tokens[key]) keep(key, tokens[key]);
+  }
+
   /** A newer login has replaced the one that this page was loaded under, and whose tokens it still holds. */
   noteNewLogin() {
     this.#renewed = true;
@@ -118,6 +136,6 @@ export class PanelPage {
   }
 
   #bearerToken() {
-    return this.#browser.token_storage.map((key) => stored(key)?.replaceAll('"', "") || readCookie(key)).find(Boolean);
+    return this.#browser.token_storage.map((key) => (stored(key) ?? kept(key))?.replaceAll('"', "") || readCookie(key)).find(Boolean);
   }
 }

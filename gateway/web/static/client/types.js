@@ -25,6 +25,7 @@
 /**
  * @typedef {object} Config
  * @property {Browser} browser
+ * @property {string} basePath The sub-path that the CMS lies under; the profile's paths are without it.
  * @property {string} reloadHeader
  * @property {Record<string, Words>} words
  */

@@ -1,0 +1,158 @@
+# WordPress: a form and session cookies, which its REST API honours on any path.
+# Its scripts are matched under any prefix and with any suffix, since web servers run them there too.
+admin_path: /wp-admin
+encoding: form
+dialect: php
+paths: {ignore_case: true}
+names:
+  fold: [trim, lower]
+  refuse: (?i)%[0-9a-f]{2}|&.+;    # WordPress would cut these out of the name
+  by_email: true
+protect: ["{admin}/**", /**/wp-admin/**]
+member_roles: [subscriber, customer]
+
+credentials:
+  everywhere: true
+  cookies:
+    - {pattern: "wordpress_logged_in_[0-9a-f]{32}", path: [/, "{admin_parent}/"]}
+    - {pattern: "wordpress_(sec_)?[0-9a-f]{32}", path: ["{admin}", "{admin_parent}/wp-content/plugins"]}
+  # Application passwords, and whatever a plugin takes there.
+  key: .+
+
+routes:
+  - {kind: machine, path: "/**/xmlrpc{,.php}/**"}
+
+  # Whatever its action says, a form with a password field is a login: the body's action beats the query's.
+  - kind: login
+    method: POST
+    path: &login "/**/wp-login{,.php}/**"
+    where: {body.pwd: ""}
+    login: {name: log, password: pwd, failed: {status: 200}, members: true}
+
+  # Every other form there is written anew, so that PHP cannot find a password in it that the gateway did not see.
+  - kind: public
+    door: token
+    method: POST
+    path: *login
+    where: {param.action: ^(resetpass|rp)$}
+    canonical: true
+    password: {new: body.pass1, is_reset: true}
+    ok: {status: 200, where: {header.set-cookie: ^wp-resetpass-}}
+    failed: {status: 302}
+  - kind: public
+    door: register
+    method: POST
+    path: *login
+    where: {param.action: ^register$}
+    canonical: true
+    failed: {status: 200}
+  - kind: public
+    door: login
+    method: POST
+    path: *login
+    where: {param.action: ^(lostpassword|retrievepassword|postpass)$}
+    canonical: true
+    failed: {status: 200}
+  - {method: POST, path: *login, where: {param.action: ^confirm_admin_email$}, canonical: true}
+  - {kind: anonymous, method: POST, path: *login, canonical: true, credentials: none}
+
+  - kind: logout
+    path: *login
+    where: {query.action: ^logout$}
+    ok: {status: 302}
+    failed: {status: 403}    # no nonce: WordPress asks first
+  - {path: *login, where: {query.action: ^confirm_admin_email$}}
+  # With a live cookie, the login page would make a second session and ask for no password.
+  - kind: anonymous
+    path: *login
+    unless: {query.action: ^(lostpassword|retrievepassword|resetpass|rp|register|confirmaction)$}
+    credentials: none
+
+  # Only a save that WordPress accepted redirects, and the redirect names the user unless it is the caller.
+  - method: POST
+    path: "/**/wp-admin{,/network,/user}/{profile,user-edit}.php/**"
+    ok: {status: 302, where: {header.location: "[?&]updated=1"}}
+    rotates: true
+    password: {new: body.pass1}
+    account:
+      id: {from: reply.header.location, pattern: 'user-edit\.php\?user_id=(\d+)'}
+      or_own: true
+      roles: body.role
+  - path: /**/wp-admin/users.php/**
+    where: {param.action: ^dodelete$}
+    ok: {status: 302, where: {header.location: "[?&]update=(del|err_admin_del)"}}
+    account: {id: "param.users[]", deletes: true}
+  - path: /**/wp-admin/users.php/**
+    where: {param.new_role: .}
+    ok: {status: 302, where: {header.location: "[?&]update=(promote|err_admin_role)"}}
+    account: {id: "param.users[]", roles: param.new_role}
+
+  # The REST API's users, by path, by query or by form. Any method can be turned into another, so the reply decides:
+  # only who may edit a user is shown its roles.
+  - path: "/**/wp-json/wp/v2/users/*{,/}"
+    needs_session: false
+    rotates: true
+    ok: &rest_edit {status: 200, where: {text: '"roles":'}}
+    password: {new: param.password}
+    account: &rest_user
+      id: [reply.body.id, reply.body.previous.id]
+      roles: reply.body.roles
+      deleted: {reply.body.deleted: "true"}
+  - path: /**
+    where: {query.rest_route: &rest_route '(?i)^/wp/v2/users/[^/]+/?$'}
+    needs_session: false
+    rotates: true
+    ok: *rest_edit
+    password: {new: param.password}
+    account: *rest_user
+  - method: POST
+    path: /**
+    where: {header.cookie: 'wordpress.(logged|sec|[0-9a-f]{32})', header.content-type: (?i)form, body.rest_route: *rest_route}
+    needs_session: false
+    rotates: true
+    ok: *rest_edit
+    password: {new: param.password}
+    account: *rest_user
+
+  - kind: background
+    path: /**/wp-admin/admin-ajax.php/**
+    needs_session: false
+    where: {header.cookie: wordpress, param.action: ^heartbeat$}
+  - {kind: background, path: /**/wp-json/wp/v2/*/*/autosaves, needs_session: false}
+  - {kind: background, path: /**, needs_session: false, where: {query.rest_route: /autosaves$}}
+
+  # The site and the panel share these: a visitor needs no session, and an editor's is judged.
+  - {path: [/**/wp-json/**, "/**/wp-admin/admin-{ajax,post}.php/**"], needs_session: false}
+  - {path: /**, needs_session: false, where: {query.rest_route: ""}}
+
+  - {kind: anonymous, path: "{admin}/{install,upgrade,maint/repair}.php"}
+  - kind: public
+    method: [GET, HEAD]
+    path: ["{admin}/load-{styles,scripts}.php", "{admin}/{css,js,images}/**/*.{css,js,png,gif,jpg,svg,webp}"]
+
+fit:
+  - call: {path: "{admin_parent}/wp-login.php", ok: {status: 200, where: {input.pwd: ""}}}
+    hint: >-
+      WordPress's login is not at {admin_parent}/wp-login.php. If WordPress is in a folder, add that to upstream.url
+      or upstream.admin_path. After a redirect, set public_url. A plugin that moves the login needs its own route.
+
+whoami:
+  - {path: "{admin}/admin-ajax.php?action=rest-nonce", take: {nonce: {from: text, pattern: '^\s*(\w+)\s*$'}}}
+  - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/me&context=edit"
+    headers: {X-WP-Nonce: "{nonce}"}
+    take: {id: body.id, name: body.username, email: body.email, roles: body.roles}
+
+end_session:
+  - path: "{admin_parent}/wp-login.php?action=logout"
+    ok: {status: 403}
+    take: {nonce: {from: text, pattern: _wpnonce=(\w+)}}
+  - {path: "{admin_parent}/wp-login.php?action=logout&_wpnonce={nonce}", ok: {status: 302}}
+
+errors:
+  body: '{"code": $reason, "message": $message, "data": {"status": $status, "details": $details}}'
+
+browser:
+  panels:
+    - {path: "{admin}", login_page: "{admin_parent}/wp-login.php", return_parameter: redirect_to}
+  # The post editors say by themselves whether they have unsaved edits.
+  edit_forms: form[method=post i]:not(#post)

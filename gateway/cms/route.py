@@ -1,0 +1,107 @@
+"""A route of a profile: which requests it matches, and what they mean."""
+
+from enum import StrEnum
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from gateway.cms.terms import Call, Conditions, Method, Outcome, Pick, Selector
+from gateway.config.settings import Door
+from gateway.config.values import Choice, Many, Section, UrlPath
+
+
+class RouteKind(StrEnum):
+    PUBLIC = "public"
+    ANONYMOUS = "anonymous"
+    GUARDED = "guarded"
+    BACKGROUND = "background"
+    LOGIN = "login"
+    REFRESH = "refresh"
+    LOGOUT = "logout"
+    MACHINE = "machine"
+
+
+class Passing(StrEnum):
+    """Which of the caller's credentials reach the CMS on a route that needs none."""
+
+    LIVE = "live"
+    ALL = "all"
+    NONE = "none"
+
+
+class Login(Section):
+    name: Many[str] = ()
+    password: str | None = None
+    # A field that may hold all the others, as JSON.
+    embedded: str | None = None
+    failed: Outcome | None = None
+    # The CMS has a second step of its own. What it hands out here opens nothing until that step `confirms` it.
+    pending: Outcome | None = None
+    confirms: Outcome | None = None
+    sso: bool = False
+    members: bool = False
+
+    @model_validator(mode="after")
+    def _countable(self) -> Self:
+        if bool(self.name) != bool(self.password):
+            raise ValueError("takes both name and password, or neither")
+        if self.name and (self.sso or self.failed is None):
+            raise ValueError("takes `failed`, and not `sso`, where it has a password")
+        return self
+
+
+class PasswordChange(Section):
+    new: Selector
+    ends_session: bool = False
+    # It names no account that can be believed.
+    is_reset: bool = False
+
+
+class AccountChange(Section):
+    """Which accounts a route acts on, and how to tell what it did to them. Without it, the caller's own."""
+
+    id: Pick | None = None
+    or_own: bool = False
+    name: Pick | None = None
+    roles: Pick | None = None
+    disabled: Conditions | None = None
+    deleted: Conditions | None = None
+    deletes: bool = False
+    # Where neither request nor reply says enough: asked before and after, for `name` and `rights`.
+    ask: Call | None = None
+
+
+class Route(Section):
+    kind: Choice[RouteKind] = RouteKind.GUARDED
+    method: Many[Method] = ()
+    path: Many[UrlPath]
+    where: Conditions = Field(default_factory=dict)
+    unless: Conditions = Field(default_factory=dict)
+
+    needs_session: bool = True
+    credentials: Choice[Passing] = Passing.LIVE
+    # For each field of the body, the credential that it carries.
+    carries: dict[str, str] = Field(default_factory=dict)
+    canonical: bool = False
+    set: dict[str, str] = Field(default_factory=dict)
+    websocket: bool = False
+
+    ok: Outcome = Outcome(status=(200,))
+    failed: Outcome | None = None
+    door: Choice[Door] | None = None
+    login: Login | None = None
+    rotates: bool = False
+    password: PasswordChange | None = None
+    account: AccountChange | None = None
+
+    @model_validator(mode="after")
+    def _keys_fit_the_kind(self) -> Self:
+        if (self.kind is RouteKind.LOGIN) != (self.login is not None):
+            raise ValueError("takes `login` if its kind is login, and not otherwise")
+        if self.door and self.kind is not RouteKind.PUBLIC:
+            raise ValueError("takes `door` only if its kind is public")
+        if self.websocket and self.kind is not RouteKind.MACHINE:
+            raise ValueError("takes `websocket` only if its kind is machine")
+        if not self.needs_session and self.kind not in (RouteKind.GUARDED, RouteKind.BACKGROUND):
+            raise ValueError("takes `needs_session` only if its kind is guarded or background")
+        return self

@@ -1,0 +1,100 @@
+"""Says which of the profile's routes a request is."""
+
+import re
+from collections.abc import Iterable
+
+from gateway.cms.message import Question
+from gateway.cms.profile import PathRules, Profile
+from gateway.cms.route import Login, Route, RouteKind
+from gateway.cms.terms import Conditions
+from gateway.config.settings import Settings
+from gateway.proxy.headers import Headers
+from gateway.proxy.target import Target
+from gateway.refusal import Reason, Refusal
+
+_WILDCARDS = {"/**": "(?:/.*)?", "**": ".*", "*": "[^/]*"}
+_GLOB_PARTS = re.compile(r"(/\*\*(?=/|$)|\*\*|\*|\{[^{}]*\})")
+
+
+class Router:
+    def __init__(self, profile: Profile, settings: Settings) -> None:
+        upstream = settings.upstream
+        self._dialect = profile.dialect
+        self._public = Route(kind=RouteKind.PUBLIC, path=())
+        guarded = Route(kind=RouteKind.GUARDED, path=profile.protect)
+        sso = Route(kind=RouteKind.LOGIN, path=upstream.sso_callbacks, login=Login(sso=True, members=True))
+
+        def plain(route: Route) -> bool:
+            counted = route.door and (settings.rate_limits.public_auth or route.door in settings.failban.public_doors)
+            return route.kind is RouteKind.PUBLIC and not (counted or route.canonical or route.password)
+
+        def added(like: Route, paths: Iterable[str]) -> Route:
+            return like.model_copy(update={"path": tuple(below(settings.base_path, path) for path in paths)})
+
+        doors = [route for route in profile.routes if route.login and route.login.password]
+        others = [route for route in profile.routes if route not in doors]
+        # The first match wins. No setting can hide a route that the profile declares, and guarded beats public.
+        routes = [
+            *doors,
+            added(sso, upstream.sso_callbacks),
+            *(route for route in others if not plain(route)),
+            added(guarded, _with_subpaths(upstream.guarded_paths)),
+            added(self._public, _with_subpaths(upstream.public_paths)),
+            *filter(plain, others),
+            guarded,
+        ]
+        self._routes = [
+            (_compile(route.path, profile.paths), route, self._public if plain(route) else route)
+            for route in routes
+            if route.path
+        ]
+
+    def classify(self, method: str, target: Target, headers: Headers, body: bytes | None = None) -> Route:
+        """Raises BodyNeeded if the answer depends on a body that was not given."""
+        question = Question(self._dialect, target, headers, body)
+        first, *others = (self._match(method, path, question) for path in target.readings())
+        if any(other is not first for other in others):
+            raise Refusal(Reason.BAD_REQUEST, "the path can be read in more than one way")
+        return first
+
+    def _match(self, method: str, path: str, question: Question) -> Route:
+        for pattern, route, result in self._routes:
+            if (
+                (not route.method or method in route.method)
+                and pattern.fullmatch(path)
+                and _meets(question, route.where)
+                and not (route.unless and _meets(question, route.unless))
+            ):
+                return result
+        return self._public
+
+
+def below(base: str, path: str) -> str:
+    """A path in the settings may be written with the sub-path or without."""
+    return path.removeprefix(base) if path.startswith(f"{base}/") else path
+
+
+def _meets(question: Question, conditions: Conditions) -> bool:
+    try:
+        return question.meets(conditions)
+    except Refusal:
+        # An unreadable body meets no condition. Where that could hide a login, the next route is `canonical`.
+        question.fields = []
+        return question.meets(conditions)
+
+
+def _with_subpaths(paths: Iterable[str]) -> tuple[str, ...]:
+    return tuple(path if "*" in path else path.rstrip("/") + "/**" for path in paths)
+
+
+def _translate(part: str) -> str:
+    if part.startswith("{") and part.endswith("}"):
+        return f"(?:{'|'.join(map(re.escape, part[1:-1].split(',')))})"
+    return _WILDCARDS.get(part) or re.escape(part)
+
+
+def _compile(globs: Iterable[str], rules: PathRules) -> re.Pattern[str]:
+    choices = ("".join(map(_translate, _GLOB_PARTS.split(glob))) for glob in globs)
+    ending = "/?" if rules.ignore_final_slash else ""
+    flags = re.DOTALL | re.ASCII | (re.IGNORECASE if rules.ignore_case else 0)
+    return re.compile(f"(?:{'|'.join(choices)}){ending}", flags)

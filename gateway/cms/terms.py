@@ -1,0 +1,60 @@
+"""The building blocks of a profile: picking a value, matching a reply, making a call."""
+
+import re
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from gateway.config.values import HeaderName, Many, Section
+
+_SELECTOR = re.compile(r"(reply\.)?((body|query|param|header|cookie|input)\.\S+|path\.[1-9]|text)")
+
+
+def _selector(text: str) -> str:
+    if not _SELECTOR.fullmatch(text):
+        raise ValueError("is not a selector; write text, or body, query, param, header, cookie or input with .NAME")
+    return text
+
+
+Selector = Annotated[str, AfterValidator(_selector)]
+Method = Annotated[str, AfterValidator(str.upper)]
+Conditions = dict[Selector, re.Pattern[str]]
+
+
+class Extract(Section):
+    """The values of one or more selectors; with a pattern, its first group in each."""
+
+    source: Many[Selector] = Field(alias="from")
+    pattern: re.Pattern[str] | None = None
+    # Each value with its selector before it, so that two fields with the same value stay apart.
+    labelled: bool = False
+
+
+Pick = Annotated[
+    Extract,
+    BeforeValidator(
+        lambda value: value if isinstance(value, dict) else {"from": value},
+        json_schema_input_type=str | list[str] | Extract,
+    ),
+]
+
+
+class Outcome(Section):
+    """Matches a reply."""
+
+    status: Many[int]
+    where: Conditions = Field(default_factory=dict)
+
+
+class Call(Section):
+    """A request that the gateway makes itself, with a session's credentials."""
+
+    method: Method = "GET"
+    path: str
+    headers: dict[HeaderName, str] = Field(default_factory=dict)
+    cookies: dict[HeaderName, str] = Field(default_factory=dict)
+    body: dict[str, str] | None = None
+    ok: Outcome = Outcome(status=(200,))
+    optional: bool = False
+    take: dict[str, Pick] = Field(default_factory=dict)
+    role: str | None = None

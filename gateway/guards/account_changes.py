@@ -1,0 +1,49 @@
+"""What follows when an account changes: whatever it had earned as it was is void."""
+
+from collections.abc import Collection
+
+from gateway.events.bus import Events
+from gateway.events.event import Caller, Event, Kind
+from gateway.guards.accounts import Accounts
+from gateway.guards.devices import Devices
+from gateway.guards.sessions import Sessions
+from gateway.refusal import Reason
+from gateway.store.accounts import Account
+from gateway.store.transaction import Transaction
+
+
+class AccountChanges:
+    def __init__(self, accounts: Accounts, devices: Devices, sessions: Sessions, events: Events) -> None:
+        self._accounts = accounts
+        self._devices = devices
+        self._sessions = sessions
+        self._events = events
+
+    async def password_set(
+        self, tx: Transaction, account: Account, caller: Caller, spared: Collection[str] = ()
+    ) -> None:
+        self._events.record(tx, Event(Kind.PASSWORD_CHANGED, caller, account.name))
+        await self._devices.void(tx, account)
+        await self._end_sessions(tx, account, caller, "password_changed", spared)
+
+    async def rights_changed(self, tx: Transaction, account: Account, caller: Caller) -> None:
+        """Its roles, or whether it is active."""
+        await self._end_sessions(tx, account, caller, "rights_changed")
+
+    async def deleted(self, tx: Transaction, account: Account, caller: Caller) -> None:
+        await self._devices.void(tx, account)
+        await self._end_sessions(tx, account, caller, "account_deleted")
+        await self._accounts.retire(tx, account)
+
+    async def renamed(self, tx: Transaction, account: Account, name: str, caller: Caller) -> None:
+        # Where accounts go by name, whoever had this one before must be gone from the CMS.
+        former = None if account.cms_id else await self._accounts.find(tx, None, name)
+        if former and former.id != account.id:
+            await self.deleted(tx, former, caller)
+        await self._accounts.rename(tx, account, name)
+
+    async def _end_sessions(
+        self, tx: Transaction, account: Account, caller: Caller, cause: str, spared: Collection[str] = ()
+    ) -> None:
+        doomed = [session for session in await self._sessions.live_of(tx, account.id) if session.id not in spared]
+        await self._sessions.end(tx, doomed, Reason.SESSION_REVOKED, caller, cause=cause)

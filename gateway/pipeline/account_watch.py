@@ -1,0 +1,143 @@
+"""Works out what a request did to accounts: a password set, rights changed, a new name, a deletion."""
+
+from dataclasses import dataclass, replace
+
+from gateway.cms.calls import CmsCalls, Conversation
+from gateway.cms.message import Answer, Question
+from gateway.cms.profile import Dialect
+from gateway.cms.route import AccountChange, Route
+from gateway.cms.session import CmsSession
+from gateway.cms.terms import Call
+from gateway.guards.account_changes import AccountChanges
+from gateway.guards.accounts import Accounts
+from gateway.guards.devices import DeviceProof, Devices
+from gateway.guards.sessions import Sessions
+from gateway.pipeline.visit import DEVICE_COOKIE, Visit
+from gateway.proxy.reply import Reply
+from gateway.refusal import Reason, Refusal
+from gateway.store.accounts import Account
+from gateway.store.database import Database
+from gateway.store.transaction import Transaction
+
+_MOST_ASKED = 200
+
+
+@dataclass(frozen=True)
+class _Snapshot:
+    name: str
+    rights: list[str]
+
+
+@dataclass(frozen=True)
+class Watch:
+    visit: Visit
+    route: Route
+    question: Question
+    sets_password: bool
+    # By the id that the request named, for a CMS that has to be asked.
+    before: dict[str, _Snapshot]
+
+
+@dataclass(frozen=True)
+class _Finding:
+    """About one account: the caller's own, unless an id or a name says whose."""
+
+    cms_id: str | None = None
+    name: str | None = None
+    new_name: str | None = None
+    roles: frozenset[str] | None = None
+    rights_changed: bool = False
+    deleted: bool = False
+
+
+@dataclass
+class AccountWatch:
+    dialect: Dialect
+    cms: CmsCalls
+    accounts: Accounts
+    changes: AccountChanges
+    sessions: Sessions
+    devices: Devices
+    database: Database
+
+    async def before(self, visit: Visit, route: Route, body: bytes, cms: CmsSession | None) -> Watch:
+        question = Question(self.dialect, visit.target, visit.headers, body)
+        # Read now: a body that cannot be read is refused before the CMS acts on it.
+        sets_password = bool(route.password and any(question.select(route.password.new)))
+        before = {}
+        if (rules := route.account) and (ids := dict.fromkeys(question.pick(rules.id))) and rules.ask and cms:
+            if len(ids) > _MOST_ASKED:
+                raise Refusal(Reason.TOO_LARGE, f"change at most {_MOST_ASKED} accounts at once")
+            before = {each: found for each in ids if (found := await self._ask(rules.ask, visit, cms, each))}
+        return Watch(visit, route, question, sets_password, before)
+
+    async def after(self, watch: Watch, reply: Reply, cms: CmsSession | None) -> None:
+        visit, rules = watch.visit, watch.route.account
+        answer = watch.question.reply = Answer(reply)
+        if not (rules or watch.sets_password) or not answer.shows(watch.route.ok):
+            return
+        proof = self.devices.read(visit.cookie(DEVICE_COOKIE))
+        new_proof: DeviceProof | None
+        if rules is None and watch.route.password and watch.route.password.is_reset:
+            new_proof = replace(proof, after_reset=True)
+        else:
+            findings = await self._findings(watch, rules, cms) if rules else [_Finding()]
+            new_proof = await self.database.write(lambda tx: self._apply(tx, watch, findings, proof))
+        if new_proof:
+            reply.headers.add("Set-Cookie", visit.device_cookie(self.devices.write(new_proof)))
+
+    async def _findings(self, watch: Watch, rules: AccountChange, cms: CmsSession | None) -> list[_Finding]:
+        if rules.ask and cms:
+            findings = []
+            for each, before in watch.before.items():
+                after = await self._ask(rules.ask, watch.visit, cms, each)
+                changed = after is None or after.rights != before.rights
+                gone = rules.deletes and after is None
+                findings.append(_Finding(None, before.name, after.name if after else None, None, changed, gone))
+            return findings
+        question = watch.question
+        roles = question.pick(rules.roles)
+        finding = _Finding(
+            new_name=question.first(rules.name),
+            roles=frozenset(filter(None, roles)) if roles else None,
+            rights_changed=rules.disabled is not None and question.meets(rules.disabled),
+            deleted=rules.deletes or (rules.deleted is not None and question.meets(rules.deleted)),
+        )
+        ids = dict.fromkeys(filter(None, question.pick(rules.id)))
+        return [replace(finding, cms_id=each) for each in ids] or ([finding] if rules.or_own or not rules.id else [])
+
+    async def _ask(self, call: Call, visit: Visit, cms: CmsSession, cms_id: str) -> _Snapshot | None:
+        talk = await self.cms.run([call], Conversation(cms, visit.target.path, {"id": [cms_id]}))
+        name = talk.first("name")
+        return _Snapshot(name, talk.found.get("rights", [])) if name else None
+
+    async def _apply(
+        self, tx: Transaction, watch: Watch, findings: list[_Finding], proof: DeviceProof
+    ) -> DeviceProof | None:
+        caller, session, new_proof = watch.visit.caller, watch.visit.session, None
+        for finding in findings:
+            account = await self._whose(tx, watch.visit, finding)
+            if account is None:
+                continue
+            if finding.deleted:
+                await self.changes.deleted(tx, account, caller)
+                continue
+            if finding.rights_changed or finding.roles not in (None, frozenset(account.roles)):
+                await self.changes.rights_changed(tx, account, caller)
+            if watch.sets_password:
+                await self.changes.password_set(tx, account, caller, [session.id] if session else [])
+                if session and account.id == session.account.id:
+                    # An owner under attack changes the password, and must not then share the strangers' lock.
+                    new_proof = await self.devices.remember(tx, account, proof, caller)
+            if finding.new_name and finding.new_name != account.name:
+                await self.changes.renamed(tx, account, finding.new_name, caller)
+        if session and watch.sets_password and watch.route.password and watch.route.password.ends_session:
+            await self.sessions.end(tx, [session], Reason.SESSION_CLOSED, caller, cause="password_changed")
+        return new_proof
+
+    async def _whose(self, tx: Transaction, visit: Visit, finding: _Finding) -> Account | None:
+        if finding.cms_id or finding.name:
+            return await self.accounts.find(tx, finding.cms_id, finding.name or "")
+        # Read again: the copy in the session may be from before a rename.
+        session = await tx.sessions.get(visit.session.id) if visit.session else None
+        return session.account if session else None

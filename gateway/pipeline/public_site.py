@@ -1,0 +1,78 @@
+"""The public site's way through. It stays up without the database, and its end-user doors can be counted."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+from gateway.cms.credentials import Carrier
+from gateway.cms.message import Answer
+from gateway.cms.route import Route
+from gateway.config.settings import Door
+from gateway.guards.attempts import ANSWER_LIMIT, Attempt, Attempts, Reservation
+from gateway.guards.devices import DeviceProof
+from gateway.guards.failban import Failban
+from gateway.guards.rate_limits import RateLimit
+from gateway.pipeline.gate import Gate
+from gateway.pipeline.passage import Passage
+from gateway.pipeline.visit import Visit
+from gateway.proxy.reply import Reply
+from gateway.store.bans import BanKind
+from gateway.store.database import Database, DatabaseUnavailable
+
+
+@dataclass
+class PublicSite:
+    banning_doors: tuple[Door, ...]
+    rate_limit: RateLimit | None
+    carrier: Carrier
+    gate: Gate
+    passage: Passage
+    failban: Failban
+    attempts: Attempts
+    database: Database
+
+    async def forward(self, visit: Visit, route: Route) -> Reply:
+        if self.carrier.everywhere or not route.needs_session:
+            await self.gate.admit_to_site(visit)
+        reply = await (self._through_door(visit, route) if route.door else self.passage.forward(visit, route))
+        # Or the page's own requests would be refused for them.
+        reply.headers.extend(("Set-Cookie", cookie) for cookie in self._leftovers(visit, reply))
+        return reply
+
+    def _leftovers(self, visit: Visit, reply: Reply) -> list[str]:
+        if not visit.dead_cookies or self.carrier.issued(Answer(reply), 0).credentials:
+            return []
+        return self.carrier.clearing(visit.dead_cookies, secure=visit.secure)
+
+    async def _through_door(self, visit: Visit, route: Route) -> Reply:
+        # Read first: a slow sender must not outlast the reservation.
+        await visit.body.read(2**20)
+        reservation = await self._reserve(visit, route)
+        failed = False
+        try:
+            reply = await self.passage.forward(visit, route, within=ANSWER_LIMIT if reservation else None)
+            failed = Answer(reply).shows(route.failed)
+            return reply
+        finally:
+            if reservation:
+                with suppress(DatabaseUnavailable):
+                    await self._settle(reservation, failed=failed)
+
+    async def _reserve(self, visit: Visit, route: Route) -> Reservation | None:
+        bans = route.door in self.banning_doors
+        if bans and (banned := self.failban.automatic_ban(visit.caller.address, BanKind.PUBLIC)):
+            raise banned
+        network = self.failban.network(visit.caller.address)
+        if network is None or not self.database.up:
+            return None
+        with suppress(DatabaseUnavailable):
+            if self.rate_limit:
+                await self.rate_limit.spend(network)
+            if bans and route.failed:
+                return await self.attempts.reserve(Attempt(visit.caller, DeviceProof(), None, BanKind.PUBLIC))
+        return None
+
+    async def _settle(self, reservation: Reservation, *, failed: bool) -> None:
+        if failed:
+            await self.database.write(lambda tx: self.attempts.fail(tx, reservation))
+        else:
+            await self.database.write(lambda tx: self.attempts.release(tx, reservation))

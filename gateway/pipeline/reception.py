@@ -1,0 +1,164 @@
+"""The second half of a sign-in: the CMS has said yes. Finds out to whom, and lets its reply out or not."""
+
+import asyncio
+import secrets
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from urllib.parse import urlsplit
+
+from structlog.typing import FilteringBoundLogger
+
+from gateway.cms.calls import CmsCalls, Conversation, Misfit
+from gateway.cms.credentials import BEARER, Credential, Issue
+from gateway.cms.profile import Profile
+from gateway.cms.session import CmsSession, Identity
+from gateway.guards.accounts import Accounts
+from gateway.guards.admission import Admission, Admitted, Applicant, Taken, TurnedDown
+from gateway.guards.attempts import Attempts, Reservation
+from gateway.guards.devices import Devices
+from gateway.guards.logouts import Logouts
+from gateway.guards.sessions import Sessions
+from gateway.pipeline.visit import REASON_COOKIE, SESSION_COOKIE, Visit
+from gateway.proxy.reply import Reply
+from gateway.refusal import Reason, Refusal
+from gateway.store.database import Database, DatabaseUnavailable
+from gateway.store.sessions import Session
+from gateway.store.transaction import Transaction
+
+# Tells the injected script, in a single-page panel, that there is now a session to watch.
+STARTED_HEADER = "X-Gateway-Session"
+_MOST_REISSUES = 10
+_MOST_RECHECKED = 10
+
+
+@dataclass(frozen=True)
+class Arrival:
+    reservation: Reservation
+    cms: CmsSession
+    issue: Issue
+    carried_sessions: frozenset[str] = frozenset()
+    # Whether the site's members come through this door, and whether only they may.
+    members: bool = False
+    set_password: bool = False
+    members_only: bool = False
+
+
+@dataclass
+class Reception:
+    profile: Profile
+    cms: CmsCalls
+    accounts: Accounts
+    devices: Devices
+    attempts: Attempts
+    admission: Admission
+    sessions: Sessions
+    logouts: Logouts
+    database: Database
+    log: FilteringBoundLogger
+
+    async def receive(self, visit: Visit, arrival: Arrival, reply: Reply) -> bool:
+        """Dresses the reply, or raises. False means: answer as if the password had been wrong."""
+        try:
+            applicant = await self._identify(arrival)
+            if applicant is None:
+                await self.release(arrival.reservation)
+                return True
+            decision = await self._decide(applicant, reply)
+        except Refusal as refusal:
+            if isinstance(refusal, Misfit):
+                hint = "A sign-in was withheld. Check upstream.profile and upstream.admin_path against the CMS."
+                self.log.error("profile_misfit", cause=refusal.cause, hint=hint)
+            await self._discard(arrival.cms)
+            raise
+        if isinstance(decision, TurnedDown):
+            await self._discard(arrival.cms)
+            if decision.refusal:
+                raise decision.refusal
+            return False
+        self._welcome(visit, reply, arrival.issue, applicant, decision)
+        return True
+
+    async def release(self, reservation: Reservation) -> None:
+        if reservation.strikes and self.database.up:
+            await self.database.write(lambda tx: self.attempts.release(tx, reservation))
+
+    async def _identify(self, arrival: Arrival) -> Applicant | None:
+        """None for a session that is nobody's, such as a failed callback leaves. It stays out of the registry."""
+        attempt = arrival.reservation.attempt
+        identity = await self.cms.whoami(arrival.cms, attempt.name)
+        is_member = arrival.members and set(identity.roles) <= set(self.profile.member_roles)
+        if not identity.name:
+            if is_member:
+                return None
+            raise Misfit("the CMS did not say who signed in")
+        if arrival.members_only and not is_member:
+            hint = "A form that the profile does not declare signed in more than a member. Declare it as a login route."
+            self.log.warning("undeclared_door", account=identity.name, hint=hint)
+            raise Refusal(Reason.FORBIDDEN, "this account must sign in on the admin's own login page")
+        return Applicant(
+            arrival.reservation,
+            identity,
+            arrival.cms,
+            own_cookie=Credential(SESSION_COOKIE, secrets.token_urlsafe(32)),
+            carried_sessions=arrival.carried_sessions,
+            set_password=arrival.set_password,
+            is_member=is_member,
+            registered=not is_member or self.profile.credentials.everywhere,
+            dropped=await self._dropped_sessions(identity) if attempt.proof.after_reset else (),
+        )
+
+    async def _dropped_sessions(self, identity: Identity) -> tuple[Session, ...]:
+        """A reset ends an account's sessions inside the CMS. Whether it was this account's, only the CMS can tell."""
+
+        async def live(tx: Transaction) -> list[tuple[Session, CmsSession | None]]:
+            account = await self.accounts.find(tx, identity.cms_id, identity.name)
+            sessions = await tx.sessions.live_of(account.id) if account else []
+            return [(session, await self.sessions.inside_cms(tx, session)) for session in sessions[:_MOST_RECHECKED]]
+
+        return tuple(
+            [session for session, cms in await self.database.query(live) if cms and not await self.cms.knows(cms)]
+        )
+
+    async def _decide(self, applicant: Applicant, reply: Reply) -> Admitted | TurnedDown:
+        for _ in range(_MOST_REISSUES):
+            decision = await self.database.write(partial(self.admission.decide, applicant=applicant))
+            if not isinstance(decision, Taken):
+                return decision
+            applicant = replace(applicant, cms=await self._reissue(applicant.cms, reply), set_password=False)
+        raise Refusal(Reason.RATE_LIMITED, retry_after=5)
+
+    async def _reissue(self, cms: CmsSession, reply: Reply) -> CmsSession:
+        call = self.profile.credentials.reissue
+        if call is None or BEARER not in cms.newest:
+            raise Misfit("the CMS gave this login the credential of another session")
+        # Such tokens differ only by the second in which they were made.
+        await asyncio.sleep(1)
+        renewed = (await self.cms.run([call], Conversation(cms))).session
+        reply.rewrite(cms.newest[BEARER], renewed.newest[BEARER])
+        return renewed
+
+    async def _discard(self, cms: CmsSession) -> None:
+        # Nobody holds its credentials, so there is no harm if this fails.
+        with suppress(DatabaseUnavailable):
+            await self.logouts.end_now(cms)
+
+    def _welcome(self, visit: Visit, reply: Reply, issue: Issue, applicant: Applicant, admitted: Admitted) -> None:
+        cookies = [visit.device_cookie(self.devices.write(admitted.proof))]
+        if applicant.is_member:
+            self._lead_away_from_panel(visit, reply)
+        else:
+            # It lives as long as the CMS's own cookie, so that closing the browser means the same for both.
+            cookies.append(visit.own_cookie(SESSION_COOKIE, applicant.own_cookie.value, issue.lifetime))
+            reply.headers[STARTED_HEADER] = "started"
+        if visit.cookie(REASON_COOKIE):
+            cookies.append(visit.own_cookie(REASON_COOKIE, ""))
+        reply.headers.extend(("Set-Cookie", cookie) for cookie in cookies)
+        reply.headers["Cache-Control"] = "no-store"
+
+    def _lead_away_from_panel(self, visit: Visit, reply: Reply) -> None:
+        """The CMS may send a member to a page of the admin, where only a refusal waits."""
+        with suppress(ValueError):
+            path = urlsplit(reply.headers.get("Location", "")).path
+            if any(f"{path}/".startswith(f"{visit.base_path}{panel.path}/") for panel in self.profile.browser.panels):
+                reply.headers["Location"] = f"{visit.base_path}/"

@@ -1,0 +1,41 @@
+"""Carries a WebSocket's messages between the caller and the CMS."""
+
+import asyncio
+
+from aiohttp import ClientWebSocketResponse, WSCloseCode, WSMsgType, web
+
+from gateway.proxy.reply import Reply
+
+LARGEST_MESSAGE = 100 * 2**20
+
+Socket = web.WebSocketResponse | ClientWebSocketResponse
+
+
+def asks_for_websocket(request: web.BaseRequest) -> bool:
+    return request.method == "GET" and web.WebSocketResponse().can_prepare(request).ok
+
+
+class Tunnel(Reply):
+    def __init__(self, cms: ClientWebSocketResponse) -> None:
+        super().__init__(101)
+        self._cms = cms
+
+    async def send(self, request: web.BaseRequest) -> web.StreamResponse:
+        protocols = [self._cms.protocol] if self._cms.protocol else []
+        caller = web.WebSocketResponse(protocols=protocols, max_msg_size=LARGEST_MESSAGE, compress=False)
+        async with self._cms:
+            await caller.prepare(request)
+            await asyncio.gather(_pump(caller, self._cms), _pump(self._cms, caller))
+        return caller
+
+
+async def _pump(source: Socket, sink: Socket) -> None:
+    code, reason = int(WSCloseCode.GOING_AWAY), ""
+    try:
+        while (message := await source.receive()).type in (WSMsgType.TEXT, WSMsgType.BINARY):
+            await (sink.send_str(message.data) if message.type is WSMsgType.TEXT else sink.send_bytes(message.data))
+        if message.type is WSMsgType.CLOSE:
+            code, reason = message.data or WSCloseCode.OK, message.extra or ""
+    except ConnectionError:
+        await source.close(code=code)
+    await sink.close(code=code, message=reason.encode())
