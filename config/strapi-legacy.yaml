@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=settings.schema.json
 # admin-gateway in front of Strapi 4 to 5.23. Every setting is in docs/settings.md.
 listen: 127.0.0.1:8080
 

@@ -10,6 +10,7 @@ class Reason(StrEnum):
     RATE_LIMITED = "rate_limited"
     ADDRESS_BANNED = "address_banned"
     ADDRESS_DENIED = "address_denied"
+    COUNTRY_BLOCKED = "country_blocked"
     MACHINE_ACCESS_CLOSED = "machine_access_closed"
     FORBIDDEN = "forbidden"
     SESSION_ACTIVE = "session_active"
@@ -42,6 +43,7 @@ _STATUSES = {
     Reason.ADDRESS_BANNED: 403,
     Reason.ADDRESS_DENIED: 403,
     Reason.MACHINE_ACCESS_CLOSED: 403,
+    Reason.COUNTRY_BLOCKED: 403,
     Reason.FORBIDDEN: 403,
     Reason.SESSION_ACTIVE: 409,
     Reason.BAD_REQUEST: 400,

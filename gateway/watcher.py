@@ -10,6 +10,7 @@ from gateway.guards.devices import Devices
 from gateway.guards.failban import Failban
 from gateway.guards.lockout import Lockout
 from gateway.guards.logouts import Logouts
+from gateway.guards.session_rates import SHARE_EVERY, SessionRates
 from gateway.guards.sessions import Sessions
 from gateway.store.database import CALL_LIMIT, Database, DatabaseUnavailable, Work
 from gateway.store.feed import ChangeFeed
@@ -34,12 +35,14 @@ class Watcher:
         failban: Failban,
         devices: Devices,
         logouts: Logouts,
+        rates: SessionRates,
         log: FilteringBoundLogger,
     ) -> None:
         self._database = database
         self._feed = feed
         self._leadership = leadership
         self._logouts = logouts
+        self._rates = rates
         self._log = log
         self._stopping = asyncio.Event()
         self._tasks: list[asyncio.Task[None]] = []
@@ -49,6 +52,8 @@ class Watcher:
             failban.lift_expired,
             sessions.prune,
             devices.prune,
+            lockout.trim,
+            lambda tx: tx.usage.prune(tx.now),
             lambda tx: tx.strikes.prune(tx.now),
             lambda tx: tx.state.prune_changes(tx.now - _CHANGES_KEPT),
             lambda tx: tx.state.prune_receipts(tx.now - _RECEIPTS_KEPT),
@@ -62,6 +67,7 @@ class Watcher:
         # Apart, so that a slow CMS delays no sweep. The catch-up is for public requests, which never wait for one.
         loops = (
             self._repeat(self._feed.catch_up, _PULSE),
+            self._repeat(self._rates.share, SHARE_EVERY),
             self._repeat(self._leadership.seek, _PULSE),
             self._repeat(self.sweep, SWEEP_INTERVAL, as_leader=True),
             self._repeat(self.end_cms_sessions, _PULSE, as_leader=True),
@@ -71,14 +77,12 @@ class Watcher:
     async def stop(self) -> None:
         # A chore cut off in its commit would lose its events, so it may finish. A slow CMS is not waited for.
         self._stopping.set()
-        await asyncio.wait(self._tasks, timeout=CALL_LIMIT)
+        if self._tasks:
+            await asyncio.wait(self._tasks, timeout=CALL_LIMIT)
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
         self._tasks = []
-        # With the database gone, the lease runs out by itself.
-        with suppress(DatabaseUnavailable):
-            await self._leadership.release()
 
     async def sweep(self) -> None:
         for chore in self._chores:

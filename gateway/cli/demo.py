@@ -34,6 +34,6 @@ def demo(listen: str) -> None:
         try:
             site.create(folder / "site")
             with site.serving(folder / "site", port):
-                serve_until_stopped(settings, profile, welcome)
+                serve_until_stopped(lambda: (settings, profile), welcome, reloads=False)
         except site.SiteError as error:
             raise click.ClickException(str(error)) from None

@@ -33,20 +33,28 @@ def plain_errors() -> Iterator[None]:
 
 
 def serve_until_stopped(
-    settings: Settings, profile: Profile, on_ready: Callable[[Running], None] | None = None
+    load: Callable[[], tuple[Settings, Profile]],
+    on_ready: Callable[[Running], None] | None = None,
+    *,
+    reloads: bool = True,
 ) -> None:
+    """`load` is called at the start, and again at each SIGHUP. Without `reloads`, SIGHUP stops it."""
+    settings, profile = load()
     log = make_log(sys.stderr)
     logging.basicConfig(handlers=[LibraryHandler(log)], force=True)
 
     async def serve() -> None:
-        stop = asyncio.Event()
+        signals: asyncio.Queue[int] = asyncio.Queue()
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
         async with run_gateway(settings, profile, Clock(), log) as running:
-            loop = asyncio.get_running_loop()
-            for number in (signal.SIGINT, signal.SIGTERM):
-                loop.add_signal_handler(number, stop.set)
             if on_ready:
                 on_ready(running)
-            await stop.wait()
+            while await signals.get() == signal.SIGHUP and reloads:
+                try:
+                    await running.reload(*load())
+                except SettingsError as error:
+                    log.error("settings_not_reloaded", problems=str(error).splitlines())
             log.info("stopping")
 
     with asyncio.Runner(loop_factory=_new_loop) as runner:

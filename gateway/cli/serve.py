@@ -7,7 +7,9 @@ import click
 
 from gateway.cli.running import plain_errors, serve_until_stopped
 from gateway.cms.loader import built_in_profiles, load_settings
+from gateway.cms.profile import Profile
 from gateway.config.loader import gather
+from gateway.config.settings import Settings
 
 _DEFAULT_FILE = Path("gateway.yaml")
 
@@ -29,7 +31,8 @@ def serve(config: Path | None, upstream: str | None, profile: str | None, listen
         raise click.UsageError(
             f"There is no {_DEFAULT_FILE} here. Give --config FILE, or --upstream URL --profile NAME."
         )
-    with plain_errors():
+
+    def load() -> tuple[Settings, Profile]:
         document = gather(config, os.environ)
         if upstream:
             document.override(("upstream", "url"), upstream, "--upstream")
@@ -40,4 +43,7 @@ def serve(config: Path | None, upstream: str | None, profile: str | None, listen
             )
         if listen:
             document.override(("listen",), listen, "--listen")
-        serve_until_stopped(*load_settings(document))
+        return load_settings(document)
+
+    with plain_errors():
+        serve_until_stopped(load)

@@ -14,6 +14,7 @@ from gateway.refusal import Reason, Refusal
 
 Fields = list[tuple[str, Any]]
 
+MOST_DEPTH = 32
 _MOST_FIELDS = 2000
 _PLAIN_PART = re.compile(r'form-data; ?name=("[^"\\\s][^"\\]*(?<!\s)"|[\w.-]+)(; ?filename=".*)?', re.IGNORECASE)
 
@@ -71,25 +72,46 @@ def unique(fields: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
+def with_lists(fields: Fields) -> dict[str, Any]:
+    """As `unique`, but a name that ends in `[]` may repeat."""
+    lists: dict[str, list[Any]] = {}
+    for name, value in fields:
+        if name.endswith("[]"):
+            lists.setdefault(name, []).append(value)
+    return unique((name, value) for name, value in fields if name not in lists) | lists
+
+
 def encode_fields(fields: dict[str, Any], encoding: Encoding, headers: Headers) -> bytes:
     """The body, with `headers` changed to describe it."""
     headers.popall("Content-Encoding", None)
     if encoding is Encoding.JSON:
         headers["Content-Type"] = "application/json"
         return json.dumps(fields).encode()
-    if not all(isinstance(value, str) for value in fields.values()):
+    pairs = [
+        (name, each)
+        for name, value in fields.items()
+        for each in (value if name.endswith("[]") and isinstance(value, list) else [value])
+    ]
+    if not all(isinstance(value, str) for _, value in pairs):
         raise _unreadable("a form's fields must be text")
     headers["Content-Type"] = "application/x-www-form-urlencoded"
-    return urlencode(fields).encode()
+    return urlencode(pairs).encode()
 
 
 def _from_json(body: bytes) -> Fields:
     data = json.loads(body.decode("utf-8-sig"), object_pairs_hook=unique)
     if not isinstance(data, dict):
         raise _unreadable("the body must be a JSON object")
+    if _is_deeper(data, MOST_DEPTH):
+        raise _unreadable(f"the JSON is nested more than {MOST_DEPTH} deep")
     # Fails on NaN and on half a surrogate pair, which could not be sent on as they were read.
     json.dumps(data, allow_nan=False, ensure_ascii=False).encode()
     return list(data.items())
+
+
+def _is_deeper(value: object, limit: int) -> bool:
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else None
+    return inner is not None and (limit == 0 or any(_is_deeper(item, limit - 1) for item in inner))
 
 
 def _from_multipart(body: bytes, boundary: str) -> Fields:

@@ -11,7 +11,7 @@ from multidict import CIMultiDict
 
 from gateway.cms.fields import parse_fields, parse_query, read_as, unique
 from gateway.cms.names import is_plain
-from gateway.cms.profile import Profile
+from gateway.cms.profile import Dialect, Profile
 from gateway.cms.route import Login
 from gateway.proxy.headers import Headers
 from gateway.proxy.target import Target
@@ -40,6 +40,9 @@ class LoginRequest:
         query = unique(read_as(parse_query(target.query), profile.dialect))
         name = None
         if rules.password:
+            if profile.dialect is Dialect.PHP and any("[" in key for key in (*fields, *query)):
+                # PHP makes an array of it, and a crash on one path alone would tell a wrong password from a right one.
+                raise Refusal(Reason.BAD_REQUEST, "a login takes no list as a field")
             name = _text(fields, query, rules.name)
             _text(fields, query, [rules.password])
         if name and (not is_plain(name) or (profile.names.refuse and profile.names.refuse.search(name))):

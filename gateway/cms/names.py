@@ -10,6 +10,8 @@ from gateway.cms.profile import Fold
 
 LONGEST_NAME = 255
 
+# MySQL's collations pass over these, though Unicode does not call them marks.
+_WEIGHTLESS = dict.fromkeys([0x06DE, 0x0824, 0x0828, 0x1CD3, 0x1CF2, 0xFE73])
 _FOLDS: dict[Fold, Callable[[str], str]] = {
     Fold.LOWER: str.lower,
     Fold.NFKC: lambda name: unicodedata.normalize("NFKC", name),
@@ -26,7 +28,7 @@ def spelling(name: str, folds: Iterable[Fold]) -> str:
 
 def likeness(name: str) -> str:
     """Equal likenesses may be one account, depending on the collation of the CMS's database. Failures go by this."""
-    letters = unicodedata.normalize("NFKD", name)
+    letters = unicodedata.normalize("NFKD", name.translate(_WEIGHTLESS))
     visible = "".join(letter for letter in letters if unicodedata.category(letter)[0] not in "CMZ")
     return re.sub(r"\s", "", anyascii(visible.casefold())).lower()
 

@@ -85,6 +85,8 @@ class Route(Section):
     canonical: bool = False
     set: dict[str, str] = Field(default_factory=dict)
     websocket: bool = False
+    # Toward the rate limits of its session.
+    counts: bool = True
 
     ok: Outcome = Outcome(status=(200,))
     failed: Outcome | None = None
@@ -100,8 +102,6 @@ class Route(Section):
             raise ValueError("takes `login` if its kind is login, and not otherwise")
         if self.door and self.kind is not RouteKind.PUBLIC:
             raise ValueError("takes `door` only if its kind is public")
-        if self.websocket and self.kind is not RouteKind.MACHINE:
-            raise ValueError("takes `websocket` only if its kind is machine")
         if not self.needs_session and self.kind not in (RouteKind.GUARDED, RouteKind.BACKGROUND):
             raise ValueError("takes `needs_session` only if its kind is guarded or background")
         return self

@@ -26,21 +26,27 @@ class Router:
 
         def plain(route: Route) -> bool:
             counted = route.door and (settings.rate_limits.public_auth or route.door in settings.failban.public_doors)
-            return route.kind is RouteKind.PUBLIC and not (counted or route.canonical or route.password)
+            return route.kind is RouteKind.PUBLIC and not (
+                counted or route.canonical or route.password or route.websocket
+            )
 
         def added(like: Route, paths: Iterable[str]) -> Route:
             return like.model_copy(update={"path": tuple(below(settings.base_path, path) for path in paths)})
 
+        self._websocket_paths = _compile(
+            added(guarded, _with_subpaths(upstream.websocket_paths)).path or ["-"], profile.paths
+        )
+        self._added_guard = added(guarded, _with_subpaths(upstream.guarded_paths))
+        self._guarded_paths = _compile(self._added_guard.path or ["-"], profile.paths)
         doors = [route for route in profile.routes if route.login and route.login.password]
         others = [route for route in profile.routes if route not in doors]
-        # The first match wins. No setting can hide a route that the profile declares, and guarded beats public.
+        # The first match wins, so no setting can hide a route that the profile declares.
         routes = [
             *doors,
             added(sso, upstream.sso_callbacks),
-            *(route for route in others if not plain(route)),
-            added(guarded, _with_subpaths(upstream.guarded_paths)),
+            *others,
+            self._added_guard,
             added(self._public, _with_subpaths(upstream.public_paths)),
-            *filter(plain, others),
             guarded,
         ]
         self._routes = [
@@ -48,6 +54,9 @@ class Router:
             for route in routes
             if route.path
         ]
+
+    def allows_websocket(self, route: Route, target: Target) -> bool:
+        return route.websocket or all(self._websocket_paths.fullmatch(path) for path in target.readings())
 
     def classify(self, method: str, target: Target, headers: Headers, body: bytes | None = None) -> Route:
         """Raises BodyNeeded if the answer depends on a body that was not given."""
@@ -65,7 +74,8 @@ class Router:
                 and _meets(question, route.where)
                 and not (route.unless and _meets(question, route.unless))
             ):
-                return result
+                # Guarded beats public.
+                return self._added_guard if result is self._public and self._guarded_paths.fullmatch(path) else result
         return self._public
 
 

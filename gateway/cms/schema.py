@@ -1,8 +1,7 @@
 """The JSON Schema of a profile file, for editors. `python -m gateway.cms.schema` prints it."""
 
-import json
-
 from gateway.cms.profile import Profile
+from gateway.config.schema import as_text
 
 
 def profile_schema() -> str:
@@ -11,7 +10,7 @@ def profile_schema() -> str:
     schema["if"], schema["else"] = {"required": ["extends"]}, {"required": schema.pop("required")}
     for inherited in ("Browser", "Bearer"):
         del schema["$defs"][inherited]["required"]
-    return json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema, indent=1) + "\n"
+    return as_text(schema)
 
 
 if __name__ == "__main__":

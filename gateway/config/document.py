@@ -18,6 +18,12 @@ Model = TypeVar("Model", bound=BaseModel)
 Key = tuple[str | int, ...]
 
 _VARIABLE = re.compile(r"\$\$\{|\$\{(\w+)(?::-([^}]*))?\}")
+_SYNTAX_HINTS = {
+    "\t": "use spaces, not tabs",
+    "\xa0": "replace the no-break spaces with plain ones",
+    "```": "remove the lines of backticks",
+    "": "check the indentation, brackets and quotes here and just above",
+}
 _MESSAGES = {
     "missing": "is required",
     "model_type": "takes keys under it, not a single value or a list",
@@ -48,12 +54,14 @@ class Document:
     _lines: dict[Key, int] = field(default_factory=dict)
     _flags: dict[Key, str] = field(default_factory=dict)
     _problems: dict[Key, str] = field(default_factory=dict)
+    _code_page_unknown: bool = False
 
     @classmethod
     def read(cls, path: Path, environment: Mapping[str, str] | None = None) -> "Document":
         """`${NAME}` is expanded only where an environment is given."""
         document = cls(str(path), path.absolute().parent)
-        root = _compose(path)
+        text, document._code_page_unknown = _read_settings_text(path)
+        root = _compose(path, text)
         try:
             data = None if root is None else document._convert(root, (), environment)
         except RecursionError:
@@ -140,6 +148,8 @@ class Document:
             return None
         # Scalars stay text until the model says what they are, so that `NO` or `007` is never reinterpreted.
         text: str = node.value
+        if self._code_page_unknown and not text.isascii():
+            self.complain(key, "has letters that depend on the file's code page; save the file as UTF-8")
         if environment is None or "${" not in text:
             return text
         return _VARIABLE.sub(self._expander(key, environment), text) or None
@@ -159,25 +169,31 @@ class Document:
 def read_text(path: Path) -> str:
     """Decodes a file by its byte-order mark, else as UTF-8."""
     raw = path.read_bytes()
-    return raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16")
+    # With no mark, UTF-16 shows by the zero beside the first letter.
+    return raw.decode("utf-16-le" if raw[1:2] == b"\0" else "utf-16-be" if raw[:1] == b"\0" else "utf-8-sig")
 
 
-def _compose(path: Path) -> Node | None:
+def _read_settings_text(path: Path) -> tuple[str, bool]:
+    """The text, and whether it is in some code page: that does no harm in comments, but a value would be a guess."""
     try:
-        text = read_text(path)
+        return read_text(path), False
     except OSError as error:
         raise SettingsError(f"{path}: cannot be read: {error.strerror}") from None
     except UnicodeDecodeError as error:
-        line = error.object[: error.start].count(b"\n") + 1
-        raise SettingsError(f"{path}:{line}: is not UTF-8; save the file as UTF-8") from None
+        return error.object.decode("ascii", "replace"), True
+
+
+def _compose(path: Path, text: str) -> Node | None:
     try:
         root: Node | None = YAML(typ="safe", pure=True).compose(text)
     except YAMLError as error:
         # The parser's own message quotes the line, which may hold a secret.
         mark = getattr(error, "problem_mark", None)
         line = mark.line + 1 if mark else text[: getattr(error, "position", 0)].count("\n") + 1
-        tab = "\t" in "".join(text.split("\n")[line - 1 : line])
-        hint = "use spaces, not tabs" if tab else "check the indentation, brackets and quotes here and just above"
+        nearby = "".join(text.split("\n")[max(0, line - 2) : line])
+        hint = next(hint for sign, hint in _SYNTAX_HINTS.items() if sign in nearby)
         raise SettingsError(f"{path}:{line}: is not valid YAML; {hint}") from None
     return root
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from gateway.config.document import Document, read_text
 from gateway.config.values import resolve_path
 
-_WITH_FILE_TWIN = ("secret", "previous_secrets", "database")
+WITH_FILE_TWIN = ("secret", "previous_secrets", "database")
 
 
 def gather(path: Path | None, environment: Mapping[str, str]) -> Document:
     document = Document.read(path, environment) if path else Document("settings", Path.cwd())
-    for name in _WITH_FILE_TWIN:
+    for name in WITH_FILE_TWIN:
         _read_twin(document, name)
     return document
 

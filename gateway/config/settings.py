@@ -1,19 +1,23 @@
 """Every setting, with its default."""
 
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, SecretStr, ValidationInfo, field_validator
+from pydantic import AfterValidator, BeforeValidator, SecretStr, ValidationInfo, field_validator, model_validator
 
 from gateway.config.database import DatabaseServer, DatabaseUrl
 from gateway.config.values import (
     Choice,
     Count,
+    Country,
     Duration,
+    File,
     HeaderName,
+    HeaderValue,
     Listen,
     Many,
     Network,
+    Origin,
     RateText,
     Section,
     SiteUrl,
@@ -44,6 +48,11 @@ class DeviceChange(StrEnum):
     REVOKE = "revoke"
 
 
+class Mode(StrEnum):
+    ENFORCE = "enforce"
+    REPORT = "report"
+
+
 class Door(StrEnum):
     """A kind of door that the site's end users come through."""
 
@@ -59,6 +68,43 @@ class UpstreamSettings(Section):
     public_paths: Many[UrlPath] = ()
     guarded_paths: Many[UrlPath] = ()
     sso_callbacks: Many[UrlPath] = ()
+    websocket_paths: Many[UrlPath] = ()
+    ca_file: File | None = None
+
+
+class TlsSettings(Section):
+    cert_file: File | None = None
+    key_file: File | None = None
+
+    @model_validator(mode="after")
+    def _key_has_a_certificate(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("has a key_file but no cert_file")
+        return self
+
+
+class TimeoutSettings(Section):
+    head: Duration = written("15s")
+    silence: Duration = written("60s")
+    keep_alive: Duration = written("75s")
+
+
+class SecurityHeaderSettings(Section):
+    enabled: bool = True
+    set: Annotated[dict[HeaderName, HeaderValue | None], BeforeValidator(lambda value: value or {})] = {}  # noqa: RUF012
+
+
+class GeoSettings(Section):
+    database: File | None = None
+    allow_countries: Many[Country] = ()
+    block_countries: Many[Country] = ()
+    block_unknown: bool = False
+
+    @model_validator(mode="after")
+    def _lists_have_a_database(self) -> Self:
+        if not self.database and (self.allow_countries or self.block_countries or self.block_unknown):
+            raise ValueError("needs a database, an .mmdb file, to tell countries by")
+        return self
 
 
 class MetricsSettings(Section):
@@ -105,10 +151,14 @@ class FailbanSettings(Section):
     allow: Many[Network] = ()
     deny: Many[Network] = ()
     public_doors: Many[Choice[Door]] = ()
+    geo: GeoSettings = GeoSettings()
 
 
 class RateLimitSettings(Section):
+    login: RateText | None = written("30/15m")
     public_auth: RateText | None = None
+    reads: RateText | None = written("1200/1m")
+    writes: RateText | None = written("240/1m")
 
 
 class MachineAccessSettings(Section):
@@ -118,7 +168,12 @@ class MachineAccessSettings(Section):
 class Settings(Section):
     listen: Listen = written("127.0.0.1:8080")
     public_url: SiteUrl | None = None
+    tls: TlsSettings = TlsSettings()
     trusted_proxies: Many[Network] = ()
+    client_address_header: HeaderName = "X-Forwarded-For"
+    timeouts: TimeoutSettings = TimeoutSettings()
+    mode: Choice[Mode] = Mode.ENFORCE
+    log_requests: bool = False
     upstream: UpstreamSettings
     database: DatabaseUrl = written("sqlite:///admin-gateway.db")
     secret: Secret | None = None
@@ -130,6 +185,12 @@ class Settings(Section):
     failban: FailbanSettings = FailbanSettings()
     rate_limits: RateLimitSettings = RateLimitSettings()
     machine_access: MachineAccessSettings = MachineAccessSettings()
+    security_headers: SecurityHeaderSettings = SecurityHeaderSettings()
+    allowed_origins: Many[Origin] = ()
+
+    @property
+    def enforcing(self) -> bool:
+        return self.mode is Mode.ENFORCE
 
     @property
     def base_path(self) -> str:

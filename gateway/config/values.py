@@ -147,6 +147,8 @@ def _header_name(value: str) -> str:
 
 def _rate(value: object) -> Rate:
     count, _, period = str(value).partition("/")
+    # "100/minute" is one minute.
+    period = re.sub(r"^\s*(?=[a-zA-Z])", "1", period)
     if not re.fullmatch(r"\s*[1-9][0-9]{0,5}\s*", count) or not period:
         raise ValueError("is not a rate; write one like 5/15m")
     return Rate(int(count), _duration(period))
@@ -156,6 +158,34 @@ class _OneOrMany:
     def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
         many = handler(schema)
         return {"anyOf": [many, many["items"]]}
+
+
+def _file(value: object, info: ValidationInfo) -> Path:
+    path = beside_file(str(value), info)
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises where this says no)
+        raise ValueError("names no file; a relative path starts at the folder of the settings")
+    return path
+
+
+def _country(value: str) -> str:
+    code = value.strip().upper()
+    if not re.fullmatch("[A-Z]{2}", code) or code == "UK":
+        raise ValueError("is not a two-letter ISO country code, such as FR or GB")
+    return code
+
+
+def _header_value(value: str) -> str:
+    # A long policy is often folded over several lines.
+    value = " ".join(value.split())
+    if not re.fullmatch("[ -~]+", value):
+        raise ValueError("must be plain ASCII text")
+    return value
+
+
+def _bare_origin(site: Site) -> Site:
+    if site.path or "*" in site.host:
+        raise ValueError("takes a scheme, a host and a port only, with no wildcard")
+    return site
 
 
 def _as_list(value: object) -> object:
@@ -184,6 +214,10 @@ Listen = Annotated[Endpoint, PlainValidator(_endpoint, json_schema_input_type=st
 SiteUrl = Annotated[Site, PlainValidator(_site, json_schema_input_type=str)]
 UrlPath = Annotated[str, AfterValidator(_url_path)]
 HeaderName = Annotated[str, AfterValidator(_header_name)]
+Origin = Annotated[SiteUrl, AfterValidator(_bare_origin)]
+File = Annotated[Path, PlainValidator(_file, json_schema_input_type=str)]
+Country = Annotated[str, AfterValidator(_country)]
+HeaderValue = Annotated[str, AfterValidator(_header_value)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 Many = Annotated[tuple[T, ...], BeforeValidator(_as_list), _OneOrMany()]
 Choice = Annotated[T, BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)]

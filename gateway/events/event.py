@@ -29,6 +29,8 @@ class Kind(StrEnum):
 class Caller:
     address: IPAddress
     user_agent: str
+    request_id: str
+    country: str | None
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import logging
 import traceback
+from dataclasses import asdict
 from pathlib import Path
 from typing import TextIO
 
@@ -9,7 +10,7 @@ import structlog
 from structlog.typing import EventDict, FilteringBoundLogger
 
 from gateway.events.bus import Listener
-from gateway.events.event import Event
+from gateway.events.event import Caller, Event
 
 
 def make_log(stream: TextIO) -> FilteringBoundLogger:
@@ -26,17 +27,14 @@ def make_log(stream: TextIO) -> FilteringBoundLogger:
     return log
 
 
+def about(caller: Caller | None) -> dict[str, object]:
+    return asdict(caller) if caller else {}
+
+
 def event_logger(log: FilteringBoundLogger) -> Listener:
     def write(event: Event) -> None:
-        caller = {"address": str(event.caller.address), "user_agent": event.caller.user_agent} if event.caller else {}
-        log.info(
-            event.kind.value,
-            account=event.account,
-            session=event.session,
-            reason=event.reason,
-            **caller,
-            **event.details,
-        )
+        subject = {"account": event.account, "session": event.session, "reason": event.reason}
+        log.info(event.kind.value, **subject, **about(event.caller), **event.details)
 
     return write
 

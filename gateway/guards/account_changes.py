@@ -45,5 +45,6 @@ class AccountChanges:
     async def _end_sessions(
         self, tx: Transaction, account: Account, caller: Caller, cause: str, spared: Collection[str] = ()
     ) -> None:
+        await tx.accounts.note_change(account.id, tx.now)
         doomed = [session for session in await self._sessions.live_of(tx, account.id) if session.id not in spared]
         await self._sessions.end(tx, doomed, Reason.SESSION_REVOKED, caller, cause=cause)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from gateway.cms.names import likeness, looks_like_a_name, spelling, storable
-from gateway.cms.profile import Names
+from gateway.cms.profile import Profile
 from gateway.cms.session import Identity
 from gateway.store.accounts import Account
 from gateway.store.keys import Key
@@ -24,9 +24,10 @@ class Subject:
 
 
 class Accounts:
-    def __init__(self, names: Names, key: Key) -> None:
-        self._folds = names.fold
-        self._by_email = names.by_email
+    def __init__(self, profile: Profile, key: Key) -> None:
+        self._folds = profile.names.fold
+        self._by_email = profile.names.by_email
+        self._member_roles = set(profile.member_roles)
         self._key = key
 
     async def subject(self, tx: Transaction, typed: str) -> Subject:
@@ -44,9 +45,6 @@ class Accounts:
 
     def as_subject(self, account: Account) -> Subject:
         return Subject(account.name, self._likeness(account.name), self._spelling(account.name), account)
-
-    def spellings(self, account: Account, typed: str | None) -> set[str]:
-        return {self._spelling(name) for name in self._names(account, typed)}
 
     async def find(self, tx: Transaction, cms_id: str | None, name: str = "") -> Account | None:
         return await tx.accounts.by_identity(self._identity(cms_id, name))
@@ -67,6 +65,7 @@ class Accounts:
             roles=identity.roles,
             created_at=tx.now,
             signed_in_at=tx.now,
+            changed_at=0,
         )
         await tx.accounts.add(account)
         return account
@@ -88,16 +87,25 @@ class Accounts:
 
     async def _save(self, tx: Transaction, account: Account, typed: str | None) -> None:
         await tx.accounts.update(account)
-        aliases = {self._spelling(name): self._likeness(name) for name in self._names(account, typed)}
-        # Its owner can set an address to somebody else's name, and must not take over their counter by that.
-        if account.email and account.email not in (account.name, typed):
-            holder = await tx.accounts.by_spelling(self._spelling(account.email))
-            if holder and holder.id != account.id and self._spelling(holder.name) == self._spelling(account.email):
-                aliases.pop(self._spelling(account.email), None)
-        await tx.accounts.set_aliases(account.id, aliases)
+        names = {name for name in (account.name, typed, account.email if self._by_email else None) if name}
+        own = [name for name in names if await self._is_surely_own(tx, account, name)]
+        await tx.accounts.set_aliases(account.id, {self._spelling(name): self._likeness(name) for name in own})
 
-    def _names(self, account: Account, typed: str | None) -> list[str]:
-        return [name for name in (account.name, typed, account.email if self._by_email else None) if name]
+    async def _is_surely_own(self, tx: Transaction, account: Account, name: str) -> bool:
+        """A CMS that takes addresses for names tries one against two accounts, and people choose both for themselves.
+
+        Whoever owned another's name here could guess at it from a known device, and reset the count by signing in.
+        """
+        if not self._by_email or "@" not in name:
+            return True
+        key = self._spelling(name)
+        is_member = set(account.roles) <= self._member_roles
+        if is_member and key != self._spelling(account.email or ""):
+            return False
+        holder = await tx.accounts.by_spelling(key)
+        if holder is None or holder.id == account.id:
+            return True
+        return not is_member and (set(holder.roles) <= self._member_roles or self._spelling(holder.name) != key)
 
     def is_listed(self, account: Account, names: Iterable[str]) -> bool:
         """By what was first seen, since a CMS lets its users change both."""

@@ -18,6 +18,9 @@ from gateway.store.queries import new_id
 from gateway.store.sessions import Session
 from gateway.store.transaction import Transaction
 
+# Times are stored in whole milliseconds.
+_ROUNDING = 0.001
+
 
 @dataclass(frozen=True)
 class Applicant:
@@ -48,6 +51,8 @@ class TurnedDown:
 @dataclass(frozen=True)
 class Taken:
     """The CMS gave out a credential that another session has had. The applicant needs a different one."""
+
+    at: float
 
 
 class Admission:
@@ -83,6 +88,9 @@ class Admission:
             # Saying "locked" only to the right password would tell a guesser that it is right.
             return TurnedDown(await self._attempts.fail(tx, reservation))
         await self._attempts.release(tx, reservation)
+        if account.changed_at > reservation.made_at + _ROUNDING:
+            # The CMS may have said yes to a password that has been replaced since.
+            return TurnedDown(Refusal(Reason.RATE_LIMITED, "the account changed during the sign-in", retry_after=1))
         if applicant.set_password:
             await self._changes.password_set(tx, account, caller)
         elif attempt.proof.after_reset:
@@ -93,7 +101,7 @@ class Admission:
 
         account = await self._accounts.refresh(tx, account, applicant.identity, attempt.name)
         if reservation.counter:
-            await self._lockout.succeed(tx, reservation.counter, self._accounts.spellings(account, attempt.name))
+            await self._lockout.succeed(tx, reservation.counter, await tx.accounts.spellings(account.id))
         if not applicant.is_member and not await self._single_session.make_room(
             tx, account, caller, attempt.proof, applicant.carried_sessions
         ):
@@ -104,7 +112,7 @@ class Admission:
 
         # After room was made: an older session that renews every second would hold each new token first.
         if await self._sessions.is_taken(tx, applicant.cms.credentials):
-            return Taken()
+            return Taken(tx.now)
 
         proof = await self._devices.remember(tx, account, attempt.proof, caller)
         self._events.record(

@@ -8,8 +8,9 @@ from gateway.events.bus import Events
 from gateway.events.event import Caller, Event, Kind
 from gateway.guards.accounts import Accounts
 from gateway.guards.devices import DeviceProof, Devices
-from gateway.guards.failban import Failban, Source
+from gateway.guards.failban import Failban, Source, subscriber
 from gateway.guards.lockout import Counter, Lockout
+from gateway.guards.rate_limits import RateLimit
 from gateway.refusal import Reason, Refusal
 from gateway.store.bans import BanKind
 from gateway.store.database import Database
@@ -36,6 +37,7 @@ class Reservation:
     attempt: Attempt
     counter: Counter | None
     source: Source | None
+    made_at: float
     strikes: tuple[str, ...] = ()
 
 
@@ -54,6 +56,7 @@ class Attempts:
         devices: Devices,
         lockout: Lockout,
         failban: Failban,
+        rate_limit: RateLimit | None,
         events: Events,
     ) -> None:
         self._database = database
@@ -61,6 +64,7 @@ class Attempts:
         self._devices = devices
         self._lockout = lockout
         self._failban = failban
+        self._rate_limit = rate_limit
         self._events = events
         self._queues: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
@@ -83,6 +87,12 @@ class Attempts:
     async def release(self, tx: Transaction, reservation: Reservation) -> None:
         await tx.strikes.release(reservation.strikes)
 
+    async def leave_open(self, tx: Transaction, reservation: Reservation) -> None:
+        """For an answer that was neither a yes nor a no."""
+        await self.release(tx, reservation)
+        if reservation.counter and self._lockout.enabled:
+            await self._lockout.note_unjudged(tx, reservation.counter)
+
     async def fail(self, tx: Transaction, reservation: Reservation) -> Refusal | None:
         """The refusal to answer with, if this failure locked the account."""
         caller, counter = reservation.attempt.caller, reservation.counter
@@ -101,6 +111,11 @@ class Attempts:
             outcome = await self._inspect(tx, attempt)
             if isinstance(outcome, _Full):
                 return outcome
+            if self._rate_limit and attempt.side is BanKind.AUTOMATIC:
+                for caller in filter(
+                    None, (subscriber(attempt.caller.address), outcome.counter.device_id if outcome.counter else None)
+                ):
+                    await self._rate_limit.spend(tx, caller)
             counters = [outcome.counter if self._lockout.enabled else None, outcome.source]
             strikes = [await tx.strikes.reserve(each.key, tx.now + RESERVATION_LIFE) for each in counters if each]
             return replace(outcome, strikes=tuple(strikes))
@@ -122,8 +137,19 @@ class Attempts:
             raise banned
         if counter and (locked := await self._lockout.refusal(tx, counter)):
             raise locked
+        if counter:
+            await self._lockout.check_unjudged(tx, counter)
+        if self._rate_limit and attempt.side is BanKind.AUTOMATIC:
+            await _check_rate(tx, self._rate_limit, attempt, counter.device_id if counter else None)
         if source and not known and not await self._failban.has_room(tx, source):
             return _Full(source.key)
         if counter and self._lockout.enabled and not await self._lockout.has_room(tx, counter):
             return _Full(counter.key)
-        return Reservation(attempt, counter, source)
+        return Reservation(attempt, counter, source, tx.now)
+
+
+async def _check_rate(tx: Transaction, limit: RateLimit, attempt: Attempt, device_id: str | None) -> None:
+    refusal = await limit.refusal(tx, subscriber(attempt.caller.address))
+    # Others at its address must not use up a known device's logins. The one that made it known was its first.
+    if refusal and (device_id is None or await limit.refusal(tx, device_id, already_spent=1)):
+        raise refusal

@@ -16,6 +16,11 @@ from gateway.store.state import Topic
 from gateway.store.transaction import Transaction
 
 
+def subscriber(address: IPAddress) -> str:
+    """One subscriber holds a whole /64."""
+    return str(ipaddress.ip_network((address, 64 if address.version == 6 else 32), strict=False))
+
+
 @dataclass(frozen=True)
 class Source:
     """Where failures come from, and which side's doors they count for."""
@@ -43,15 +48,23 @@ class Failban:
         if refusal := self._remembered(address, BanKind.MANUAL):
             raise refusal
 
+    def country_refusal(self, caller: Caller) -> Refusal | None:
+        geo = self._settings.geo
+        if caller.country is None:
+            blocked = geo.block_unknown
+        else:
+            blocked = caller.country in geo.block_countries or caller.country not in (
+                geo.allow_countries or [caller.country]
+            )
+        return Refusal(Reason.COUNTRY_BLOCKED) if blocked and not within(caller.address, self._settings.allow) else None
+
     def automatic_ban(self, address: IPAddress, kind: BanKind = BanKind.AUTOMATIC) -> Refusal | None:
         """The refusal for whoever at this address has neither a live session nor a known device."""
         return self._remembered(address, kind) if self._settings.enabled else None
 
     def network(self, address: IPAddress) -> str | None:
-        """What this address is counted as, unless it is spared. One subscriber holds a whole /64."""
-        if within(address, self._never_banned):
-            return None
-        return str(ipaddress.ip_network((address, 64 if address.version == 6 else 32), strict=False))
+        """What this address is counted as, unless it is spared."""
+        return None if within(address, self._never_banned) else subscriber(address)
 
     def source(self, address: IPAddress, kind: BanKind) -> Source | None:
         network = self.network(address) if self._settings.enabled else None

@@ -4,12 +4,17 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from gateway.config.settings import LockoutSettings
+from gateway.config.values import Rate
 from gateway.events.bus import Events
 from gateway.events.event import Caller, Event, Kind
 from gateway.guards.accounts import Subject
+from gateway.guards.rate_limits import RateLimit
 from gateway.refusal import Reason, Refusal
 from gateway.store.locks import Lock
 from gateway.store.transaction import Transaction
+
+# Names can be invented without end, and their failures are kept for long.
+MOST_FAILURES = 100_000
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,8 @@ class Lockout:
     def __init__(self, settings: LockoutSettings, events: Events) -> None:
         self._settings = settings
         self._events = events
+        # A crash is no failure, but one that a guesser can bring about for wrong passwords alone must have a limit too.
+        self._unjudged = RateLimit("unjudged", Rate(10 * settings.max_attempts, settings.duration))
 
     @property
     def enabled(self) -> bool:
@@ -61,6 +68,12 @@ class Lockout:
         self._events.record(tx, Event(Kind.ACCOUNT_LOCKED, caller, subject.name, details=details))
         return Refusal(Reason.ACCOUNT_LOCKED, retry_after=duration)
 
+    async def note_unjudged(self, tx: Transaction, counter: Counter) -> None:
+        await self._unjudged.spend(tx, counter.key[:48])
+
+    async def check_unjudged(self, tx: Transaction, counter: Counter) -> None:
+        await self._unjudged.check(tx, counter.key[:48])
+
     async def succeed(self, tx: Transaction, counter: Counter, spellings: Collection[str]) -> None:
         # Only failures under the account's own names: else the holder of a look-alike name could reset its count.
         if self._settings.reset_on_success:
@@ -70,6 +83,9 @@ class Lockout:
         expired = await tx.locks.expired(tx.now)
         await self._lift(tx, expired)
         return len(expired)
+
+    async def trim(self, tx: Transaction) -> int:
+        return await tx.strikes.trim_named(MOST_FAILURES)
 
     async def _lift(self, tx: Transaction, locks: list[Lock]) -> None:
         await tx.locks.remove([lock.counter for lock in locks])

@@ -36,7 +36,10 @@ class Vault:
 
 
 class Logouts:
-    def __init__(self, database: Database, cms: CmsCalls, vault: Vault, log: FilteringBoundLogger) -> None:
+    def __init__(
+        self, database: Database, cms: CmsCalls, vault: Vault, log: FilteringBoundLogger, *, enabled: bool
+    ) -> None:
+        self._enabled = enabled
         self._database = database
         self._cms = cms
         self._vault = vault
@@ -44,7 +47,9 @@ class Logouts:
 
     async def queue(self, tx: Transaction, sealed: Mapping[str, str | None], delay: float) -> list[Logout]:
         """`sealed` holds each CMS session under the id that it was sealed for."""
-        queued = [Logout(row_id, value, 0, tx.now + delay) for row_id, value in sealed.items() if value]
+        queued = [
+            Logout(row_id, value, 0, tx.now + delay) for row_id, value in sealed.items() if value and self._enabled
+        ]
         await tx.logouts.add(*queued)
         return queued
 
@@ -56,7 +61,7 @@ class Logouts:
 
     async def end_now(self, session: CmsSession) -> None:
         """For a session that was never let out to its caller."""
-        if unfinished := await self._cms.end(session):
+        if self._enabled and (unfinished := await self._cms.end(session)):
             row_id = new_id()
             await self._database.write(lambda tx: self.queue(tx, {row_id: self._vault.seal(unfinished, row_id)}, 5))
 

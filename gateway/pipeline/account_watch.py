@@ -1,6 +1,8 @@
 """Works out what a request did to accounts: a password set, rights changed, a new name, a deletion."""
 
-from dataclasses import dataclass, replace
+import asyncio
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 from gateway.cms.calls import CmsCalls, Conversation
 from gateway.cms.message import Answer, Question
@@ -16,10 +18,12 @@ from gateway.pipeline.visit import DEVICE_COOKIE, Visit
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
 from gateway.store.accounts import Account
-from gateway.store.database import Database
+from gateway.store.database import Database, DatabaseUnavailable, Work
 from gateway.store.transaction import Transaction
 
 _MOST_ASKED = 200
+_RETRY_AFTER = 0.25
+_MOST_RETRIES = 100_000
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class AccountWatch:
     sessions: Sessions
     devices: Devices
     database: Database
+    _retries: set[asyncio.Task[None]] = field(default_factory=set)
 
     async def before(self, visit: Visit, route: Route, body: bytes, cms: CmsSession | None) -> Watch:
         question = Question(self.dialect, visit.target, visit.headers, body)
@@ -77,14 +82,32 @@ class AccountWatch:
         if not (rules or watch.sets_password) or not answer.shows(watch.route.ok):
             return
         proof = self.devices.read(visit.cookie(DEVICE_COOKIE))
-        new_proof: DeviceProof | None
+        new_proof = None
         if rules is None and watch.route.password and watch.route.password.is_reset:
             new_proof = replace(proof, after_reset=True)
-        else:
+        elif visit.session or "Authorization" in visit.headers:
             findings = await self._findings(watch, rules, cms) if rules else [_Finding()]
-            new_proof = await self.database.write(lambda tx: self._apply(tx, watch, findings, proof))
+            new_proof = await self._record(lambda tx: self._apply(tx, watch, findings, proof))
         if new_proof:
             reply.headers.add("Set-Cookie", visit.device_cookie(self.devices.write(new_proof)))
+
+    async def _record(self, work: Work[DeviceProof | None]) -> DeviceProof | None:
+        """The CMS has made the change, so what follows from it waits for the database and is not dropped."""
+
+        async def keep_trying() -> None:
+            for _ in range(_MOST_RETRIES):
+                await asyncio.sleep(_RETRY_AFTER)
+                with suppress(DatabaseUnavailable):
+                    await self.database.write(work)
+                    return
+
+        try:
+            return await self.database.write(work)
+        except DatabaseUnavailable:
+            retry = asyncio.create_task(keep_trying())
+            self._retries.add(retry)
+            retry.add_done_callback(self._retries.discard)
+            return None
 
     async def _findings(self, watch: Watch, rules: AccountChange, cms: CmsSession | None) -> list[_Finding]:
         if rules.ask and cms:

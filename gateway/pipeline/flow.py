@@ -5,46 +5,62 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from aiohttp import web
+from structlog.typing import FilteringBoundLogger
 
 from gateway.cms.message import BodyNeeded
 from gateway.cms.names import storable
 from gateway.cms.route import Route, RouteKind
 from gateway.cms.router import Router
+from gateway.config.settings import Settings
+from gateway.config.values import IPAddress
 from gateway.events.event import Caller
+from gateway.events.log import about
 from gateway.events.metrics import Metrics
 from gateway.guards.failban import Failban
+from gateway.pipeline.forward import Forwarder
 from gateway.pipeline.gate import Gate
 from gateway.pipeline.machines import Machines
+from gateway.pipeline.origins import Origins
 from gateway.pipeline.passage import Passage
 from gateway.pipeline.public_site import PublicSite
 from gateway.pipeline.refusals import Refusals
+from gateway.pipeline.security_headers import SecurityHeaders
 from gateway.pipeline.sign_in import SignIn
+from gateway.pipeline.streams import Streams
 from gateway.pipeline.visit import OWN_PREFIX, Visit
 from gateway.proxy.address import Addresses
 from gateway.proxy.body import Body
-from gateway.proxy.headers import from_caller
+from gateway.proxy.headers import REQUEST_ID, from_caller
 from gateway.proxy.inject import inject_script
 from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target
+from gateway.proxy.websocket import asks_for_websocket
 from gateway.refusal import Reason, Refusal
 
 _MOST_PEEKED = 2**20
+_MOST_HEADER_BYTES = 96 * 1024
 
 
 @dataclass
 class Pipeline:
-    base_path: str
+    settings: Settings
     addresses: Addresses
+    country_of: Callable[[IPAddress], str | None]
     router: Router
     failban: Failban
+    origins: Origins
     gate: Gate
     public_site: PublicSite
     machines: Machines
     sign_in: SignIn
     passage: Passage
+    forwarder: Forwarder
     own_routes: Callable[[Visit], Awaitable[Reply]]
     refusals: Refusals
+    security_headers: SecurityHeaders
+    streams: Streams
     metrics: Metrics
+    log: FilteringBoundLogger
 
     async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
         started = time.perf_counter()
@@ -52,17 +68,36 @@ class Pipeline:
         try:
             reply = await self._answer(visit)
         except Refusal as refusal:
-            reply = self.refusals.render(visit, refusal)
-        response = await reply.send(request)
-        self.metrics.answered(visit.label, reply.status, time.perf_counter() - started, visit.upstream_seconds)
+            reply = self._refuse(visit, refusal)
+        if visit.is_admin_side and self.settings.enforcing:
+            self.security_headers.add(visit, reply)
+        reply.headers.setdefault(REQUEST_ID, visit.caller.request_id)
+        response = await self.streams.send(visit, reply)
+        self._account_for(visit, reply, time.perf_counter() - started)
         return response
 
     async def _answer(self, visit: Visit) -> Reply:
         visit.target = self._locate(visit)
+        if not self.settings.enforcing:
+            visit.untouched = visit.target, visit.headers.copy()
         if visit.is_own:
             return await self.own_routes(visit)
+        try:
+            reply = await self._judge_and_forward(visit)
+        except Refusal as refusal:
+            reply = await self._report_or_raise(visit, refusal)
+        if visit.gets_script:
+            tag = f'<script type="module" src="{visit.base_path}{OWN_PREFIX}client.js"></script>'
+            await inject_script(reply, tag, visit.method, visit.headers)
+        return reply
+
+    async def _judge_and_forward(self, visit: Visit) -> Reply:
         self.failban.screen(visit.caller.address)
         route = visit.route = await self._what_is_it(visit)
+        if visit.websocket:
+            if not self.router.allows_websocket(route, visit.target):
+                raise Refusal(Reason.FORBIDDEN, "a WebSocket here needs upstream.websocket_paths")
+            self.origins.refuse_foreign(visit)
 
         if self.machines.is_one(visit, route):
             await self.gate.catch_up(visit)
@@ -70,18 +105,16 @@ class Pipeline:
         if route.kind is RouteKind.PUBLIC or not (route.needs_session or self.gate.carries_credential(visit)):
             reply = await self.public_site.forward(visit, route)
         else:
-            await self.gate.catch_up(visit)
+            await self.gate.catch_up(visit, perhaps_member=not route.needs_session)
             reply = await self._admin_side(visit, route)
-
         if not route.login:
             await self.sign_in.check_for_undeclared(visit, reply)
-        if visit.gets_script:
-            tag = f'<script type="module" src="{self.base_path}{OWN_PREFIX}client.js"></script>'
-            await inject_script(reply, tag.encode())
         return reply
 
     async def _admin_side(self, visit: Visit, route: Route) -> Reply:
         if route.login:
+            if not route.login.sso:
+                self.origins.refuse_foreign(visit)
             return await self.sign_in.run(visit, route, route.login)
         if route.kind is RouteKind.ANONYMOUS:
             await self.gate.admit_anyone(visit, route)
@@ -89,18 +122,38 @@ class Pipeline:
             await self.gate.admit_session(visit, route)
         return await self.passage.forward(visit, route)
 
+    async def _report_or_raise(self, visit: Visit, refusal: Refusal) -> Reply:
+        """In report mode, a refusal is announced and the request goes its way."""
+        cms_failed = visit.upstream_seconds is not None and visit.reply is None
+        if self.settings.enforcing or cms_failed or visit.body.fault:
+            raise refusal
+        self.refusals.announce(visit, refusal)
+        return visit.reply or await self.forwarder.stream(visit)
+
+    def _refuse(self, visit: Visit, refusal: Refusal) -> Reply:
+        if visit.reply:
+            visit.reply.close()
+        reply = self.refusals.render(visit, refusal)
+        reply.headers.update(self.origins.cors_headers(visit))
+        return reply
+
     def _who_is_calling(self, request: web.BaseRequest) -> Visit:
-        address, scheme = self.addresses.resolve(request.remote, request.headers)
-        headers = from_caller(request.headers)
-        caller = Caller(address, storable(headers.get("User-Agent", "")))
-        return Visit(request, caller, scheme, headers, Body(request), self.base_path)
+        found = self.addresses.resolve(request.remote, request.headers)
+        headers = from_caller(request.headers, self.settings.client_address_header)
+        agent = storable(headers.get("User-Agent", ""))
+        caller = Caller(found.address, agent, found.request_id, self.country_of(found.address))
+        body = Body(request, self.settings.timeouts.silence)
+        websocket = asks_for_websocket(request)
+        return Visit(request, caller, found.scheme, headers, body, self.settings.base_path, websocket=websocket)
 
     def _locate(self, visit: Visit) -> Target:
+        if sum(len(name) + len(value) for name, value in visit.request.raw_headers) > _MOST_HEADER_BYTES:
+            raise Refusal(Reason.TOO_LARGE, f"the headers may take {_MOST_HEADER_BYTES // 1024} KiB in all", status=431)
         target = Target.parse(visit.request.raw_path)
         # Probes need not know the sub-path. Nothing else outside it is forwarded: the CMS might answer there too.
-        inside = target if target.path.startswith(OWN_PREFIX) else target.below(self.base_path)
+        inside = target if target.path.startswith(OWN_PREFIX) else target.below(visit.base_path)
         if inside is None:
-            raise Refusal(Reason.NOT_FOUND, f"the site is under {self.base_path}/")
+            raise Refusal(Reason.NOT_FOUND, f"the site is under {visit.base_path}/")
         return inside
 
     async def _what_is_it(self, visit: Visit) -> Route:
@@ -109,3 +162,9 @@ class Pipeline:
         except BodyNeeded:
             body = await visit.body.peek(_MOST_PEEKED)
             return self.router.classify(visit.method, visit.target, visit.headers, body or b"")
+
+    def _account_for(self, visit: Visit, reply: Reply, seconds: float) -> None:
+        self.metrics.answered(visit.label, reply.status, seconds, visit.upstream_seconds)
+        if self.settings.log_requests:
+            facts = {"method": visit.method, "route": visit.label, "status": reply.status, "seconds": round(seconds, 4)}
+            self.log.info("request", **facts, **about(visit.caller))

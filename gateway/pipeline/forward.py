@@ -4,11 +4,12 @@ import time
 from collections.abc import Awaitable
 
 from gateway.pipeline.visit import OWN_COOKIES, Visit
+from gateway.proxy.codings import accept_only_known
 from gateway.proxy.cookies import replace_cookies
-from gateway.proxy.headers import Headers, forwarding
+from gateway.proxy.headers import REQUEST_ID, Headers, forwarding
 from gateway.proxy.reply import Reply
 from gateway.proxy.upstream import Upstream
-from gateway.proxy.websocket import asks_for_websocket
+from gateway.refusal import Refusal
 
 
 class Forwarder:
@@ -16,31 +17,42 @@ class Forwarder:
         self._upstream = upstream
 
     async def stream(self, visit: Visit) -> Reply:
-        headers = _outbound(visit)
-        if visit.route and visit.route.websocket and asks_for_websocket(visit.request):
-            return await _timed(visit, self._upstream.connect(visit.target.raw, headers))
+        target, headers = _outbound(visit)
+        if visit.websocket:
+            return await _noted(visit, self._upstream.connect(target, headers))
         if visit.gets_script and "text/html" in headers.get("Accept", ""):
-            # The script is added to plain HTML.
-            headers["Accept-Encoding"] = "identity"
-        return await _timed(visit, self._upstream.send(visit.method, visit.target.raw, headers, visit.body.outbound()))
+            accept_only_known(headers)
+        body = visit.body.outbound(as_it_came=visit.untouched is not None)
+        return await _noted(visit, self._upstream.send(visit.method, target, headers, body))
 
-    async def exchange(self, visit: Visit, body: bytes, limit: float, target: str | None = None) -> Reply:
+    async def exchange(self, visit: Visit, body: bytes, limit: float, canonical_target: str | None = None) -> Reply:
         """For a request whose reply the gateway has to read."""
-        exchange = self._upstream.exchange(visit.method, target or visit.target.raw, _outbound(visit), body, limit)
-        return await _timed(visit, exchange)
+        target, headers = _outbound(visit)
+        if visit.untouched is None:
+            target = canonical_target or target
+        elif isinstance(original := visit.body.outbound(as_it_came=True), bytes):
+            body = original
+        return await _noted(visit, self._upstream.exchange(visit.method, target, headers, body, limit))
 
 
-def _outbound(visit: Visit) -> Headers:
-    headers = visit.headers.copy()
-    headers.update(forwarding(str(visit.caller.address), visit.scheme, visit.host))
+def _outbound(visit: Visit) -> tuple[str, Headers]:
+    target, headers = visit.untouched or (visit.target, visit.headers)
+    headers = headers.copy()
+    headers.update(
+        forwarding(str(visit.caller.address), visit.scheme, visit.host) | {REQUEST_ID: visit.caller.request_id}
+    )
     if any(name in header for header in headers.getall("Cookie", ()) for name in OWN_COOKIES):
         replace_cookies(headers, lambda cookie: cookie.name in OWN_COOKIES)
-    return headers
+    return target.raw, headers
 
 
-async def _timed(visit: Visit, reply: Awaitable[Reply]) -> Reply:
+async def _noted(visit: Visit, reply: Awaitable[Reply]) -> Reply:
     started = time.perf_counter()
     try:
-        return await reply
+        visit.reply = await reply
+    except Refusal as refusal:
+        # The caller's own upload may be what broke the exchange.
+        raise visit.body.fault or refusal from None
     finally:
         visit.upstream_seconds = time.perf_counter() - started
+    return visit.reply

@@ -8,9 +8,12 @@ from gateway.cms.fields import encode_fields, parse_fields, unique
 from gateway.cms.login import MOST_LOGIN_BYTES
 from gateway.cms.profile import Encoding
 from gateway.cms.route import Passing, Route, RouteKind
+from gateway.config.settings import RateLimitSettings
 from gateway.guards.devices import Devices
 from gateway.guards.failban import Failban
+from gateway.guards.session_rates import SessionRates
 from gateway.guards.sessions import Sessions
+from gateway.pipeline.origins import Origins
 from gateway.pipeline.visit import DEVICE_COOKIE, Visit
 from gateway.refusal import Reason, Refusal
 from gateway.store.database import Database
@@ -36,17 +39,32 @@ class Gate:
     devices: Devices
     database: Database
     feed: ChangeFeed
+    origins: Origins
+    rates: SessionRates
+    limits: RateLimitSettings
 
-    async def catch_up(self, visit: Visit) -> None:
+    async def catch_up(self, visit: Visit, *, perhaps_member: bool = False) -> None:
         """Learns of whatever any replica revoked or banned before this request came."""
+        if not perhaps_member:
+            self._screen_country(visit)
         await self.feed.catch_up()
         self.failban.screen(visit.caller.address)
+
+    async def check_again(self, visit: Visit) -> None:
+        """For a request that lasts. Raises once its session has ended."""
+        await self.catch_up(visit, perhaps_member=True)
+        for session in (await self.sessions.find(visit.credentials)).values():
+            if session.end_reason:
+                raise Refusal(session.end_reason)
 
     def carries_credential(self, visit: Visit) -> bool:
         return bool(self._presented(visit))
 
     async def admit_session(self, visit: Visit, route: Route) -> None:
         presented = self._presented(visit) + await self._in_body(visit, route)
+        if any(credential.is_cookie for credential in presented):
+            # A browser sends cookies for whichever page asks, and the CMS may let that page read the answer.
+            self.origins.refuse_foreign(visit)
         standing = await self._stand(visit, presented)
         visit.dead_cookies = [credential.kind for credential in standing.dead]
         visit.has_newer_session = visit.session is None and await self._has_newer_session(visit, standing)
@@ -58,7 +76,10 @@ class Gate:
                 raise Refusal(Reason.LOGIN_REQUIRED)
         elif visit.session and visit.session.member and route.needs_session:
             raise Refusal(Reason.FORBIDDEN, "a member's account has no access to the admin")
-        await self._require(visit, standing, active=route.kind is RouteKind.GUARDED)
+        session = await self._require(visit, standing, active=route.kind is RouteKind.GUARDED)
+        if not session.member:
+            self._screen_country(visit)
+            self._spend(visit, route, session)
         self.pass_only(visit, standing.live)
 
     async def admit_anyone(self, visit: Visit, route: Route) -> None:
@@ -76,7 +97,8 @@ class Gate:
             try:
                 await self.feed.catch_up()
                 live = await self._live_or_nothing(visit)
-                if visit.session:
+                if visit.session and not visit.session.member:
+                    self._screen_country(visit)
                     await self.sessions.use(visit.session, visit.caller, active=False)
             except Refusal:
                 live, visit.session = [], None
@@ -119,7 +141,19 @@ class Gate:
             raise Refusal(Reason.BAD_REQUEST, "a token in the body is not text")
         return [Credential(token_kind(route.carries[name]), value) for name, value in carried.items()]
 
+    def _screen_country(self, visit: Visit) -> None:
+        if blocked := self.failban.country_refusal(visit.caller):
+            raise blocked
+
+    def _spend(self, visit: Visit, route: Route, session: Session) -> None:
+        reads = visit.method in ("GET", "HEAD", "OPTIONS")
+        rate = self.limits.reads if reads else self.limits.writes
+        if rate and route.counts and route.kind is RouteKind.GUARDED:
+            self.rates.spend(session.id, "reads" if reads else "writes", rate)
+
     async def _live_or_nothing(self, visit: Visit) -> list[Credential]:
+        if self.origins.is_foreign(visit):
+            return []
         try:
             standing = await self._stand(visit, self._presented(visit))
         except Refusal as refusal:

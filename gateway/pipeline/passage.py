@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from gateway.clock import Clock
 from gateway.cms.calls import Conversation, Misfit
 from gateway.cms.credentials import BEARER, Carrier, Issue
-from gateway.cms.fields import encode_fields, parse_fields, read_as, unique
+from gateway.cms.fields import encode_fields, parse_fields, read_as, with_lists
 from gateway.cms.login import MOST_LOGIN_BYTES
 from gateway.cms.message import Answer
 from gateway.cms.profile import Profile
@@ -44,8 +44,9 @@ class Passage:
         """With `within`, the reply is loaded whole in that many seconds."""
         if route.canonical:
             fields = parse_fields(visit.headers, await visit.body.read(MOST_LOGIN_BYTES))
-            canonical = unique(read_as(fields, self.profile.dialect))
-            visit.body.replace(encode_fields(canonical, self.profile.encoding, visit.headers))
+            visit.body.replace(
+                encode_fields(with_lists(read_as(fields, self.profile.dialect)), self.profile.encoding, visit.headers)
+            )
         if route.kind is RouteKind.LOGOUT and visit.session:
             return await self._log_out(visit, route, visit.session)
         if within or route.password or route.account or route.rotates or route.kind is RouteKind.REFRESH:

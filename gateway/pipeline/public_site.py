@@ -17,6 +17,7 @@ from gateway.pipeline.visit import Visit
 from gateway.proxy.reply import Reply
 from gateway.store.bans import BanKind
 from gateway.store.database import Database, DatabaseUnavailable
+from gateway.store.transaction import Transaction
 
 
 @dataclass
@@ -39,7 +40,7 @@ class PublicSite:
         return reply
 
     def _leftovers(self, visit: Visit, reply: Reply) -> list[str]:
-        if not visit.dead_cookies or self.carrier.issued(Answer(reply), 0).credentials:
+        if visit.untouched or not visit.dead_cookies or self.carrier.issued(Answer(reply), 0).credentials:
             return []
         return self.carrier.clearing(visit.dead_cookies, secure=visit.secure)
 
@@ -66,10 +67,19 @@ class PublicSite:
             return None
         with suppress(DatabaseUnavailable):
             if self.rate_limit:
-                await self.rate_limit.spend(network)
+                await self._spend(self.rate_limit, network)
             if bans and route.failed:
                 return await self.attempts.reserve(Attempt(visit.caller, DeviceProof(), None, BanKind.PUBLIC))
         return None
+
+    async def _spend(self, limit: RateLimit, network: str) -> None:
+        async def take(tx: Transaction) -> None:
+            await limit.check(tx, network)
+            await limit.spend(tx, network)
+
+        # A look without the write lock first, so that a flood of refused requests holds nobody up.
+        await self.database.query_for_stranger(lambda tx: limit.check(tx, network))
+        await self.database.write(take)
 
     async def _settle(self, reservation: Reservation, *, failed: bool) -> None:
         if failed:

@@ -125,7 +125,11 @@ class Reception:
             decision = await self.database.write(partial(self.admission.decide, applicant=applicant))
             if not isinstance(decision, Taken):
                 return decision
-            applicant = replace(applicant, cms=await self._reissue(applicant.cms, reply), set_password=False)
+            cms, reservation = (
+                await self._reissue(applicant.cms, reply),
+                replace(applicant.reservation, made_at=decision.at),
+            )
+            applicant = replace(applicant, cms=cms, reservation=reservation, set_password=False)
         raise Refusal(Reason.RATE_LIMITED, retry_after=5)
 
     async def _reissue(self, cms: CmsSession, reply: Reply) -> CmsSession:
@@ -158,6 +162,8 @@ class Reception:
 
     def _lead_away_from_panel(self, visit: Visit, reply: Reply) -> None:
         """The CMS may send a member to a page of the admin, where only a refusal waits."""
+        if visit.untouched:
+            return
         with suppress(ValueError):
             path = urlsplit(reply.headers.get("Location", "")).path
             if any(f"{path}/".startswith(f"{visit.base_path}{panel.path}/") for panel in self.profile.browser.panels):

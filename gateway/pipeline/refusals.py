@@ -36,7 +36,7 @@ class Refusals:
         self._events = events
 
     def render(self, visit: Visit, refusal: Refusal) -> Reply:
-        self._announce(visit, refusal)
+        self.announce(visit, refusal)
         if visit.is_navigation and visit.method == "POST" and refusal.reason.ends_session and visit.cookie(STAY_COOKIE):
             # A browser stays on its page after a 204, so the script can cover the form and nothing typed is lost.
             reply = Reply.own(204)
@@ -50,12 +50,12 @@ class Refusals:
         reply.headers["X-Gateway-Reason"] = refusal.reason.value
         if refusal.retry_after is not None:
             reply.headers["Retry-After"] = str(math.ceil(refusal.retry_after))
-        if refusal.reason.ends_session:
+        if refusal.reason.ends_session and visit.untouched is None:
             reply.headers[self._reload_header] = refusal.reason.value
             reply.headers.extend(("Set-Cookie", cookie) for cookie in self._parting_cookies(visit, refusal.reason))
         return reply
 
-    def _announce(self, visit: Visit, refusal: Refusal) -> None:
+    def announce(self, visit: Visit, refusal: Refusal) -> None:
         if visit.is_own and refusal.reason is Reason.LOGIN_REQUIRED:
             return  # The script on a login page, asking whether anyone is signed in.
         account, session = (visit.session.account.name, visit.session.id) if visit.session else (None, None)

@@ -25,6 +25,7 @@ from gateway.store.database import Database
 
 # A SAML assertion can be large.
 _MOST_CALLBACK_BYTES = 2**20
+_NEVER_JUDGED = (429, 502, 503, 504)
 
 
 @dataclass
@@ -79,19 +80,17 @@ class SignIn:
         if not (self.carrier.everywhere and "Set-Cookie" in reply.headers):
             return
         issue = self.carrier.issued(Answer(reply), self.clock.now())
-        try:
-            if issue.credentials and not await self.sessions.find(issue.credentials):
-                attempt = Attempt(visit.caller, self.devices.read(visit.cookie(DEVICE_COOKIE)), None)
-                cms = visit.new_cms_session().renewed(issue.credentials)
-                arrival = Arrival(Reservation(attempt, None, None), cms, issue, members=True, members_only=True)
-                await self.reception.receive(visit, arrival, reply)
-        except Refusal:
-            reply.close()
-            raise
+        if issue.credentials and not await self.sessions.find(issue.credentials):
+            attempt = Attempt(visit.caller, self.devices.read(visit.cookie(DEVICE_COOKIE)), None)
+            cms = visit.new_cms_session().renewed(issue.credentials)
+            reservation = Reservation(attempt, None, None, self.clock.now())
+            await self.reception.receive(
+                visit, Arrival(reservation, cms, issue, members=True, members_only=True), reply
+            )
 
     def _kept(self, visit: Visit, rules: Login) -> list[Credential]:
         """A callback or a second step finds its state in the session that the first step began."""
-        if not (rules.confirms or (rules.sso and not self.carrier.everywhere)):
+        if not (visit.untouched or rules.confirms or (rules.sso and not self.carrier.everywhere)):
             return []
         cookies = [found for found in self.carrier.presented(visit.headers, visit.target) if found.is_cookie]
         return list({cookie.kind: cookie for cookie in cookies}.values())
@@ -111,13 +110,18 @@ class SignIn:
     async def _not_signed_in(self, reservation: Reservation, reply: Reply, *, failed: bool) -> Reply:
         if not failed:
             # The CMS's own fault or limit says nothing about the password.
-            await self.reception.release(reservation)
+            if reply.status in _NEVER_JUDGED:
+                await self.reception.release(reservation)
+            else:
+                await self.database.write(lambda tx: self.attempts.leave_open(tx, reservation))
         elif locked := await self.database.write(lambda tx: self.attempts.fail(tx, reservation)):
             raise locked
         return reply
 
     async def _as_wrong_password(self, visit: Visit, route: Route, login: LoginRequest, cms: CmsSession) -> Reply:
         """Only the CMS can word its own refusal to the letter."""
+        if visit.untouched:
+            raise Refusal(Reason.ACCOUNT_LOCKED)
         body = self._encode(visit, route, login.with_wrong_password(), cms)
         reply = await self.forwarder.exchange(visit, body, ANSWER_LIMIT, login.target)
         if self.carrier.issued(Answer(reply), self.clock.now()).credentials:

@@ -14,6 +14,7 @@ from gateway.guards.devices import DEVICE_LIFETIME
 from gateway.proxy.body import Body
 from gateway.proxy.cookies import cookie_header, sent_cookies
 from gateway.proxy.headers import Headers
+from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target
 from gateway.store.sessions import Session
 
@@ -48,6 +49,11 @@ class Visit:
     # The browser has a live session, whatever else is refused.
     has_newer_session: bool = False
     upstream_seconds: float | None = None
+    # What the CMS answered, if it has been asked.
+    reply: Reply | None = None
+    # Only in report mode: the request as it came, which is what the CMS then gets.
+    untouched: tuple[Target, Headers] | None = None
+    websocket: bool = False
 
     @property
     def method(self) -> str:
@@ -71,6 +77,14 @@ class Visit:
         if self.route:
             return self.route.kind.value
         return "gateway" if self.is_own else "unknown"
+
+    @property
+    def is_admin_side(self) -> bool:
+        return (
+            self.is_own
+            or self.gets_script
+            or (self.session is not None and not self.session.member and self.label != "public")
+        )
 
     @property
     def gets_script(self) -> bool:

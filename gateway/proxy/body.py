@@ -1,6 +1,7 @@
 """A request's body: streamed, or read into memory within a limit."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator
 
 from aiohttp import HttpVersion11, web
@@ -8,32 +9,35 @@ from aiohttp.http import HttpProcessingError
 
 from gateway.refusal import Reason, Refusal
 
-_SILENCE_LIMIT = 30
+# A body that is read into memory has to keep coming at this many bytes a second.
+_SLOWEST = 1024
 
 
 class Body:
-    def __init__(self, request: web.BaseRequest) -> None:
+    def __init__(self, request: web.BaseRequest, silence_limit: float) -> None:
         self._request = request
+        self._silence_limit = silence_limit
+        self._replacement: bytes | None = None
+        # Why the caller's body broke off while it was being forwarded.
+        self.fault: Refusal | None = None
         self._start = b""
         self._whole = not request.body_exists
         self._asked = False
 
     def replace(self, body: bytes) -> None:
-        self._start, self._whole = body, True
+        self._replacement = body
 
     async def peek(self, limit: int) -> bytes | None:
         """The whole body, or None if it is larger than `limit`. Either way it can still be forwarded."""
+        if self._replacement is not None:
+            return self._replacement
         if not self._whole and (self._request.content_length or 0) <= limit:
-            start = bytearray(self._start)
-            try:
-                await self._ask()
-                while not self._whole and len(start) <= limit:
-                    async with asyncio.timeout(_SILENCE_LIMIT):
-                        chunk = await self._request.content.readany()
-                    start += chunk
-                    self._whole = not chunk
-            except (OSError, HttpProcessingError, web.RequestPayloadError):
-                raise Refusal(Reason.BAD_REQUEST, "the body did not arrive whole") from None
+            start, began = bytearray(self._start), time.monotonic()
+            while not self._whole and len(start) <= limit:
+                behind = time.monotonic() - began - len(start) / _SLOWEST
+                chunk = await self._next(self._silence_limit - max(0, behind))
+                start += chunk
+                self._whole = not chunk
             self._start = bytes(start)
         return self._start if self._whole and len(self._start) <= limit else None
 
@@ -43,15 +47,27 @@ class Body:
             raise Refusal(Reason.TOO_LARGE, f"the limit here is {limit // 1024} KiB")
         return body
 
-    def outbound(self) -> bytes | AsyncIterator[bytes]:
+    def outbound(self, *, as_it_came: bool) -> bytes | AsyncIterator[bytes]:
+        if self._replacement is not None and not as_it_came:
+            return self._replacement
         return self._start if self._whole else self._stream()
 
     async def _stream(self) -> AsyncIterator[bytes]:
-        await self._ask()
         if self._start:
             yield self._start
-        async for chunk in self._request.content.iter_any():
+        while chunk := await self._next(self._silence_limit):
             yield chunk
+
+    async def _next(self, patience: float) -> bytes:
+        try:
+            await self._ask()
+            async with asyncio.timeout(patience):
+                return await self._request.content.readany()
+        except TimeoutError:
+            self.fault = Refusal(Reason.BAD_REQUEST, "the body came too slowly", status=408)
+        except (OSError, HttpProcessingError, web.RequestPayloadError):
+            self.fault = Refusal(Reason.BAD_REQUEST, "the body did not arrive whole")
+        raise self.fault
 
     async def _ask(self) -> None:
         """Only when the body is wanted, so that a refused upload is never sent."""

@@ -1,63 +1,97 @@
 """Adds the gateway's script to an HTML page as it streams by."""
 
+import codecs
 import re
 from collections.abc import AsyncIterator
 
+from gateway.proxy.codings import CODING_ERRORS, Coding, coding_of
+from gateway.proxy.headers import Headers
 from gateway.proxy.reply import Reply
+from gateway.refusal import Reason, Refusal
 
-_LOOKAHEAD = 64 * 1024
-_DOCUMENT = re.compile(rb"<(?:!doctype\s|html[\s>]|head[\s>])", re.IGNORECASE)
+_LOOKAHEAD = 256 * 1024
+_DOCUMENT = re.compile(r"<(?:!doctype\s|html[\s>]|head[\s>])", re.IGNORECASE | re.ASCII)
 # As late as possible, so that <meta charset> stays in the first kilobyte, but before any script of the page's own.
 # A comment matches too, only so that what is inside it is passed over.
-_PLACE = re.compile(rb"<!--.*?(?:-->|\Z)|(<script[\s>]|</head\s*>|<body[\s>])", re.IGNORECASE | re.DOTALL)
+_PLACE = re.compile(r"<!--.*?(?:-->|\Z)|(<script[\s>]|</head\s*>|<body[\s>])", re.IGNORECASE | re.DOTALL | re.ASCII)
 
 
-async def inject_script(reply: Reply, tag: bytes) -> None:
-    if not _is_page(reply):
+async def inject_script(reply: Reply, tag: str, method: str, asked: Headers) -> None:
+    if reply.status == 304 and f"W/{reply.headers.get('ETag')}" in asked.get("If-None-Match", ""):
+        _weaken_validators(reply.headers)
+    coding = coding_of(reply.headers) if _is_page(reply) else None
+    if coding is None:
         return
-    if isinstance(reply.body, bytes):
-        start = reply.body
-        place = _find_place(start)
-        reply.body = _insert(start, place, tag)
-    else:
-        start, place = b"", None
-        async for chunk in reply.body:
-            start += chunk
-            place = _find_place(start)
-            if place is not None or len(start) > _LOOKAHEAD:
-                break
-        reply.body = _chain(_insert(start, place, tag), reply.body)
-    if place is None:
+    if method == "HEAD":
+        # What a GET would send cannot be known without the body.
+        reply.headers.popall("Content-Length", None)
+        _weaken_validators(reply.headers)
         return
-    if length := reply.headers.get("Content-Length"):
-        reply.headers["Content-Length"] = str(int(length) + len(tag))
-    # The page means the same, but its bytes are no longer those that the CMS described.
-    if (etag := reply.headers.get("ETag", "")).startswith('"'):
-        reply.headers["ETag"] = f"W/{etag}"
-    for name in ("Accept-Ranges", "Content-MD5", "Content-Digest", "Repr-Digest", "Digest"):
-        reply.headers.popall(name, None)
+
+    rest = _chain([reply.body]) if isinstance(reply.body, bytes) else reply.body
+    taken, start, changed = [], b"", None
+    async for chunk in rest:
+        taken.append(chunk)
+        try:
+            start += coding.decode(chunk)
+        except CODING_ERRORS:
+            break
+        changed = _with_tag(start, tag, reply.headers["Content-Type"])
+        if changed or len(start) > _LOOKAHEAD:
+            break
+    if changed is None:
+        reply.body = _chain(taken, rest)
+        return
+    reply.body = _recode(changed, rest, coding)
+    length = reply.headers.popall("Content-Length", None)
+    if length and "Content-Encoding" not in reply.headers:
+        reply.headers["Content-Length"] = str(int(length[0]) + len(changed) - len(start))
+    _weaken_validators(reply.headers)
 
 
 def _is_page(reply: Reply) -> bool:
     return (
         reply.headers.get("Content-Type", "").lower().startswith("text/html")
-        and reply.status != 206
-        and reply.headers.get("Content-Encoding", "identity").lower() == "identity"
+        and reply.status not in (204, 206, 304)
         and not reply.headers.get("Content-Disposition", "").lower().startswith("attachment")
     )
 
 
-def _find_place(start: bytes) -> int | None:
-    place = next((found.start() for found in _PLACE.finditer(start) if found[1]), None)
+def _with_tag(start: bytes, tag: str, content_type: str) -> bytes | None:
+    # Every other encoding of the web writes markup as ASCII, and Latin-1 keeps the remaining bytes as they are.
+    encoding, whole = "latin-1", len(start)
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or "utf-16" in content_type.lower():
+        big = start.startswith(codecs.BOM_UTF16_BE) or "utf-16be" in content_type.lower()
+        encoding, whole = "utf-16-be" if big else "utf-16-le", whole - whole % 2
+    text = start[:whole].decode(encoding, "surrogatepass")
+    place = next((found.start() for found in _PLACE.finditer(text) if found[1]), None)
     # A fragment that a script asked for is left alone.
-    return place if place is not None and _DOCUMENT.search(start, 0, place) else None
+    if place is None or not _DOCUMENT.search(text, 0, place):
+        return None
+    return (text[:place] + tag + text[place:]).encode(encoding, "surrogatepass") + start[whole:]
 
 
-def _insert(start: bytes, place: int | None, tag: bytes) -> bytes:
-    return start if place is None else start[:place] + tag + start[place:]
+def _weaken_validators(headers: Headers) -> None:
+    """The page means the same, but its bytes are no longer those that the CMS described."""
+    if (etag := headers.get("ETag", "")).startswith('"'):
+        headers["ETag"] = f"W/{etag}"
+    for name in ("Accept-Ranges", "Content-MD5", "Content-Digest", "Repr-Digest", "Digest"):
+        headers.popall(name, None)
 
 
-async def _chain(first: bytes, rest: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
-    yield first
-    async for chunk in rest:
+async def _chain(first: list[bytes], rest: AsyncIterator[bytes] | None = None) -> AsyncIterator[bytes]:
+    for chunk in first:
         yield chunk
+    if rest:
+        async for chunk in rest:
+            yield chunk
+
+
+async def _recode(start: bytes, rest: AsyncIterator[bytes], coding: Coding) -> AsyncIterator[bytes]:
+    yield coding.encode(start)
+    try:
+        async for chunk in rest:
+            yield coding.encode(coding.decode(chunk))
+    except CODING_ERRORS:
+        raise Refusal(Reason.UPSTREAM_UNAVAILABLE, "the CMS's page is not compressed as it says") from None
+    yield coding.finish()

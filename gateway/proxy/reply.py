@@ -1,7 +1,8 @@
 """A reply on its way to the caller, from the CMS or from the gateway, and how it is sent."""
 
+import asyncio
 import json
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass, field
 
 from aiohttp import web
@@ -25,6 +26,7 @@ class Reply:
     def own(cls, status: int, body: str = "", content_type: str = "text/plain") -> "Reply":
         """A reply of the gateway's own making."""
         headers = CIMultiDict({"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"})
+        headers["Content-Security-Policy"] = "default-src 'none'; frame-ancestors 'self'"
         if body:
             headers["Content-Type"] = f"{content_type}; charset=utf-8"
         return cls(status, headers, body.encode())
@@ -53,19 +55,50 @@ class Reply:
             self.body = self.body.replace(old.encode(), new.encode())
             self.headers.popall("Content-Length", None)
 
-    async def send(self, request: web.BaseRequest) -> web.StreamResponse:
-        if isinstance(self.body, bytes):
-            return web.Response(status=self.status, reason=self.reason, headers=self.headers, body=self.body)
-        response = web.StreamResponse(status=self.status, reason=self.reason, headers=self.headers)
+    @property
+    def is_endless(self) -> bool:
+        return self.headers.get("Content-Type", "").startswith("text/event-stream")
+
+    async def cut(self, _reason: str) -> None:
+        """Makes a `send` that is under way come to its end."""
+        self.close()
+
+    async def send(self, request: web.BaseRequest, silence_limit: float) -> web.StreamResponse:
+        response = _AsItIs(status=self.status, reason=self.reason, headers=self.headers)
+        response.unwanted = [name for name in ("Content-Type", "Server") if name not in self.headers]
         try:
-            await response.prepare(request)
-            async for chunk in self.body:
-                await response.write(chunk)
-            await response.write_eof()
-        except (Refusal, ConnectionError):
+            if isinstance(self.body, bytes):
+                # The length of a CMS's reply to HEAD is that of the body which it left out.
+                if self.body or request.method != "HEAD":
+                    response.content_length = len(self.body)
+                await response.prepare(request)
+            else:
+                await response.prepare(request)
+                async for chunk in self.body:
+                    if chunk:
+                        async with asyncio.timeout(silence_limit):
+                            await response.write(chunk)
+            async with asyncio.timeout(silence_limit):
+                await response.write_eof(
+                    self.body if isinstance(self.body, bytes) and request.method != "HEAD" else b""
+                )
+        except (Refusal, ConnectionError, TimeoutError) as error:
             # Too late for an error page. A cut connection tells the caller that the body is not whole.
-            if request.transport:
+            if request.transport and isinstance(error, TimeoutError):
+                request.transport.abort()
+            elif request.transport:
                 request.transport.close()
         finally:
             self.close()
         return response
+
+
+class _AsItIs(web.StreamResponse):
+    """Without the headers that aiohttp would make up."""
+
+    unwanted: Sequence[str] = ()
+
+    async def _write_headers(self) -> None:
+        for name in self.unwanted:
+            self.headers.popall(name, None)
+        await super()._write_headers()

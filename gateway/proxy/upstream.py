@@ -2,51 +2,82 @@
 
 import asyncio
 from collections.abc import AsyncIterator
+from contextlib import suppress
 
 import aiohttp
 from aiohttp.http import HttpProcessingError
 from structlog.typing import FilteringBoundLogger
 from yarl import URL
 
-from gateway.config.values import Site
+from gateway.config.settings import UpstreamSettings
 from gateway.proxy.headers import Headers, end_to_end
 from gateway.proxy.reply import Reply
+from gateway.proxy.tls import upstream_context
 from gateway.proxy.websocket import LARGEST_MESSAGE, Tunnel
 from gateway.refusal import Reason, Refusal
 
-HEADER_LIMIT = 32 * 1024
+# A value of 32 KiB, and its name.
+HEADER_LIMIT = 33 * 1024
 _FAULTS = (aiohttp.ClientError, HttpProcessingError, OSError)
 
 
+class _Dropped(aiohttp.ClientError):
+    """The CMS closed the connection before it answered."""
+
+
+async def _no_retry(request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType) -> aiohttp.ClientResponse:
+    """aiohttp would send a PUT or a DELETE a second time."""
+    try:
+        return await send(request)
+    except aiohttp.ClientConnectorError:
+        raise
+    except (aiohttp.ClientOSError, aiohttp.ServerDisconnectedError, aiohttp.ClientConnectionResetError):
+        raise _Dropped from None
+
+
+def _client(connector: aiohttp.TCPConnector) -> aiohttp.ClientSession:
+    return aiohttp.ClientSession(
+        connector=connector,
+        middlewares=[_no_retry],
+        # A jar would replay one caller's cookies to the next.
+        cookie_jar=aiohttp.DummyCookieJar(),
+        auto_decompress=False,
+        skip_auto_headers=("Accept", "Accept-Encoding", "Content-Type", "User-Agent"),
+        timeout=aiohttp.ClientTimeout(total=None, sock_connect=5, sock_read=600),
+        max_line_size=HEADER_LIMIT,
+        max_field_size=HEADER_LIMIT,
+    )
+
+
 class Upstream:
-    def __init__(self, site: Site, log: FilteringBoundLogger) -> None:
-        self._site = site
+    def __init__(self, settings: UpstreamSettings, log: FilteringBoundLogger) -> None:
+        self._site = settings.url
         self._log = log
         self._reachable = True
-        self._client = aiohttp.ClientSession(
-            # Below the 2 s (gunicorn) and 5 s (Node) after which servers close an idle connection.
-            connector=aiohttp.TCPConnector(limit=0, keepalive_timeout=1.5),
-            # A jar would replay one caller's cookies to the next.
-            cookie_jar=aiohttp.DummyCookieJar(),
-            auto_decompress=False,
-            skip_auto_headers=("Accept", "Accept-Encoding", "Content-Type", "User-Agent"),
-            timeout=aiohttp.ClientTimeout(total=None, sock_connect=5, sock_read=600),
-            max_line_size=HEADER_LIMIT,
-            max_field_size=HEADER_LIMIT,
-        )
+        tls = upstream_context(settings.ca_file) if settings.url.scheme == "https" else True
+        # Below the 2 s (gunicorn) and 5 s (Node) after which servers close an idle connection.
+        self._reusing = _client(aiohttp.TCPConnector(limit=0, ssl=tls, keepalive_timeout=1.5))
+        self._fresh = _client(aiohttp.TCPConnector(limit=0, ssl=tls, force_close=True))
 
     async def close(self) -> None:
-        await self._client.close()
+        await self._reusing.close()
+        await self._fresh.close()
 
     async def send(self, method: str, target: str, headers: Headers, body: bytes | AsyncIterator[bytes]) -> Reply:
         """Returns once the reply's head is in. The caller sends, loads or closes the reply."""
-        url = self._url(target)
-        if isinstance(body, bytes):
+        url, response = self._url(target), None
+        if isinstance(body, bytes) and (body or headers.get("Content-Length") != "0"):
             headers.popall("Content-Length", None)
         try:
-            response = await self._client.request(
-                method, url, headers=headers, data=body or None, allow_redirects=False
-            )
+            # The CMS may close an idle connection just as it is used, and nobody can then tell whether it acted. So
+            # only what is safe to repeat goes over one.
+            if method in ("GET", "HEAD", "OPTIONS") and not body:
+                with suppress(_Dropped):
+                    response = await self._reusing.request(method, url, headers=headers, allow_redirects=False)
+            if response is None:
+                response = await self._fresh.request(
+                    method, url, headers=headers, data=body or None, allow_redirects=False
+                )
         except _FAULTS as error:
             raise self._unavailable(error) from None
         self._reachable = True
@@ -72,8 +103,12 @@ class Upstream:
         ]
         plain = [(name, value) for name, value in headers.items() if not name.lower().startswith("sec-websocket-")]
         try:
-            socket = await self._client.ws_connect(
-                self._url(target), headers=plain, protocols=protocols, max_msg_size=LARGEST_MESSAGE
+            socket = await self._reusing.ws_connect(
+                self._url(target),
+                headers=plain,
+                protocols=protocols,
+                max_msg_size=LARGEST_MESSAGE,
+                timeout=aiohttp.ClientWSTimeout(ws_close=1),
             )
         except aiohttp.WSServerHandshakeError as refusal:
             return Reply.own(refusal.status if refusal.status >= 400 else 502, "The CMS did not open the WebSocket.\n")
@@ -100,6 +135,6 @@ class Upstream:
                 "upstream_unreachable",
                 url=str(self._site),
                 cause=type(error.os_error).__name__,
-                hint="Is the CMS running, and is upstream.url right?",
+                hint="Is the CMS running, and are upstream.url and upstream.ca_file right?",
             )
         return Refusal(Reason.UPSTREAM_UNAVAILABLE, status=504 if isinstance(error, TimeoutError) else 502)

@@ -12,21 +12,33 @@ Socket = web.WebSocketResponse | ClientWebSocketResponse
 
 
 def asks_for_websocket(request: web.BaseRequest) -> bool:
-    return request.method == "GET" and web.WebSocketResponse().can_prepare(request).ok
+    return "Upgrade" in request.headers and request.method == "GET" and web.WebSocketResponse().can_prepare(request).ok
 
 
 class Tunnel(Reply):
     def __init__(self, cms: ClientWebSocketResponse) -> None:
         super().__init__(101)
         self._cms = cms
+        protocols = [cms.protocol] if cms.protocol else []
+        self._caller = web.WebSocketResponse(
+            protocols=protocols, max_msg_size=LARGEST_MESSAGE, compress=False, timeout=1
+        )
 
-    async def send(self, request: web.BaseRequest) -> web.StreamResponse:
-        protocols = [self._cms.protocol] if self._cms.protocol else []
-        caller = web.WebSocketResponse(protocols=protocols, max_msg_size=LARGEST_MESSAGE, compress=False)
+    @property
+    def is_endless(self) -> bool:
+        return True
+
+    async def cut(self, reason: str) -> None:
+        # The caller first, or the CMS's answer to its own closing would be what the caller is told.
+        sockets: list[Socket] = [self._caller, self._cms]
+        for socket in sockets:
+            await asyncio.shield(socket.close(code=WSCloseCode.POLICY_VIOLATION, message=reason.encode()))
+
+    async def send(self, request: web.BaseRequest, silence_limit: float) -> web.StreamResponse:
         async with self._cms:
-            await caller.prepare(request)
-            await asyncio.gather(_pump(caller, self._cms), _pump(self._cms, caller))
-        return caller
+            await self._caller.prepare(request)
+            await asyncio.gather(_pump(self._caller, self._cms), _pump(self._cms, self._caller))
+        return self._caller
 
 
 async def _pump(source: Socket, sink: Socket) -> None:

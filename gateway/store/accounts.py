@@ -22,6 +22,8 @@ class Account:
     roles: tuple[str, ...]
     created_at: float
     signed_in_at: float
+    # When its password or rights were last seen to change.
+    changed_at: float
 
     @classmethod
     def from_row(cls, row: RowMapping) -> "Account":
@@ -52,7 +54,14 @@ class AccountQueries(Queries):
         await self._run(accounts.insert().values(asdict(account)))
 
     async def update(self, account: Account) -> None:
-        await self._run(accounts.update().where(accounts.c.id == account.id).values(asdict(account)))
+        values = {name: value for name, value in asdict(account).items() if name != "changed_at"}
+        await self._run(accounts.update().where(accounts.c.id == account.id).values(values))
+
+    async def note_change(self, account_id: str, now: float) -> None:
+        await self._run(accounts.update().where(accounts.c.id == account_id).values(changed_at=now))
+
+    async def spellings(self, account_id: str) -> list[str]:
+        return list((await self._run(select(aliases.c.spelling).where(aliases.c.account_id == account_id))).scalars())
 
     async def set_aliases(self, account_id: str, likenesses: Mapping[str, str]) -> None:
         """`likenesses` maps each spelling to its likeness. A spelling that another account had passes to this one."""

@@ -1,9 +1,11 @@
 """Elects one replica to do the periodic work. Each chore is safe to run twice, so a late handover does no harm."""
 
+from contextlib import suppress
+
 from structlog.typing import FilteringBoundLogger
 
 from gateway.clock import Clock
-from gateway.store.database import Database
+from gateway.store.database import Database, DatabaseUnavailable
 from gateway.store.queries import new_id
 from gateway.store.state import Lease
 from gateway.store.transaction import Transaction
@@ -50,4 +52,6 @@ class Leadership:
                 await tx.state.set_lease(Lease(None, 0))
 
         self._until = 0
-        await self._database.write(give_up)
+        # With the database gone, the lease runs out by itself.
+        with suppress(DatabaseUnavailable):
+            await self._database.write(give_up)

@@ -49,3 +49,10 @@ class StrikeQueries(Queries):
 
     async def prune(self, now: float) -> int:
         return len(await self._delete_batch(strikes.c.id, strikes.c.expires_at <= now))
+
+    async def trim_named(self, keep: int) -> int:
+        """Drops the oldest failures under a name, beyond the newest `keep`."""
+        named = strikes.c.spelling.is_not(None)
+        query = select(strikes.c.expires_at).where(named).order_by(strikes.c.expires_at.desc()).offset(keep).limit(1)
+        cutoff = (await self._run(query)).scalar()
+        return len(await self._delete_batch(strikes.c.id, named & (strikes.c.expires_at <= cutoff))) if cutoff else 0

@@ -74,6 +74,7 @@ accounts = Table(
     Column("roles", JSON, nullable=False),
     Column("created_at", Moment, nullable=False),
     Column("signed_in_at", Moment, nullable=False),
+    Column("changed_at", Moment, nullable=False),
 )
 
 aliases = Table(
@@ -136,6 +137,15 @@ strikes = Table(
     Column("spelling", Digest),
     Column("pending", Boolean, nullable=False),
     Column("expires_at", Moment, nullable=False, index=True),
+)
+
+usage = Table(
+    f"{PREFIX}usage",
+    metadata,
+    Column("counter", Digest, primary_key=True),
+    Column("count", Integer, nullable=False),
+    Column("ends_at", Moment, nullable=False),
+    Column("changed_at", Moment, nullable=False, index=True),
 )
 
 locks = Table(

@@ -13,6 +13,7 @@ from gateway.store.logouts import LogoutQueries
 from gateway.store.sessions import SessionQueries
 from gateway.store.state import StateQueries
 from gateway.store.strikes import StrikeQueries
+from gateway.store.usage import UsageQueries
 
 
 class Transaction:
@@ -27,6 +28,7 @@ class Transaction:
         self.sessions = SessionQueries(self._run)
         self.logouts = LogoutQueries(self._run)
         self.strikes = StrikeQueries(self._run)
+        self.usage = UsageQueries(self._run)
         self.locks = LockQueries(self._run)
         self.bans = BanQueries(self._run)
 

@@ -16,7 +16,7 @@ _STATIC = Path(__file__).with_name("static")
 
 class Assets:
     def __init__(
-        self, browser: Browser, base_path: str, reload_header: str, translations: dict[str, Catalogue]
+        self, browser: Browser, base_path: str, reload_header: str, translations: dict[str, Catalogue], *, passive: bool
     ) -> None:
         paths = sorted(_STATIC.rglob("*.js"))
         self._files = {path.relative_to(_STATIC).as_posix(): path.read_text("utf-8") for path in paths}
@@ -24,6 +24,7 @@ class Assets:
         config = {
             "browser": browser.model_dump(mode="json"),
             "basePath": base_path,
+            "passive": passive,
             "reloadHeader": reload_header,
             "words": {language: words["reasons"] | words["client"] for language, words in translations.items()},
         }

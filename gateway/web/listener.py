@@ -2,31 +2,69 @@
 
 import asyncio
 import os
+import ssl
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from aiohttp import web
 
 from gateway.config.document import SettingsError
+from gateway.config.settings import TimeoutSettings
 from gateway.config.values import Endpoint
 from gateway.proxy.upstream import HEADER_LIMIT
 
 Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
 
 
+_LONGEST_TARGET = 16 * 1024
+_TOO_SLOW = b"HTTP/1.1 408 Request Timeout\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"
+
+
+class _Server(web.Server):
+    """aiohttp limits the wait for a connection's later requests, but would wait for its first one for ever."""
+
+    def __init__(self, handler: Handler, timeouts: TimeoutSettings) -> None:
+        super().__init__(
+            handler,
+            access_log=None,
+            auto_decompress=False,
+            max_line_size=_LONGEST_TARGET,
+            max_field_size=HEADER_LIMIT,
+            keepalive_timeout=timeouts.keep_alive,
+        )
+        self._head_limit = timeouts.head
+        self._timers: dict[web.RequestHandler, asyncio.TimerHandle] = {}
+
+    def connection_made(self, handler: web.RequestHandler, transport: asyncio.Transport) -> None:
+        def give_up() -> None:
+            transport.write(_TOO_SLOW)
+            transport.close()
+
+        super().connection_made(handler, transport)
+        self._timers[handler] = asyncio.get_running_loop().call_later(self._head_limit, give_up)
+
+    def connection_lost(self, handler: web.RequestHandler, exc: BaseException | None = None) -> None:
+        super().connection_lost(handler, exc)
+        self.heard_from(handler)
+
+    def heard_from(self, handler: web.RequestHandler) -> None:
+        if timer := self._timers.pop(handler, None):
+            timer.cancel()
+
+
 class Listener:
-    def __init__(self, handler: Handler, drain_limit: float) -> None:
+    def __init__(self, handler: Handler, timeouts: TimeoutSettings, drain_limit: float) -> None:
         self._handler = handler
         self._drain_limit = drain_limit
         self._in_flight = 0
         self._drained: asyncio.Event | None = None
-        server = web.Server(self._handle, access_log=None, auto_decompress=False, max_field_size=HEADER_LIMIT)
-        self._runner = web.ServerRunner(server, shutdown_timeout=0.5)
+        self._server = _Server(self._handle, timeouts)
+        self._runner = web.ServerRunner(self._server, shutdown_timeout=0.5)
 
-    async def start(self, setting: str, endpoint: Endpoint) -> Endpoint:
+    async def start(self, setting: str, endpoint: Endpoint, tls: ssl.SSLContext | None = None) -> Endpoint:
         await self._runner.setup()
         try:
-            await web.TCPSite(self._runner, endpoint.host, endpoint.port, backlog=1024).start()
+            await web.TCPSite(self._runner, endpoint.host, endpoint.port, backlog=1024, ssl_context=tls).start()
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise SettingsError(f"{setting}: cannot listen on {endpoint}: {cause}; free it, or set another") from None
@@ -43,6 +81,7 @@ class Listener:
         await self._runner.cleanup()
 
     async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
+        self._server.heard_from(request.protocol)
         self._in_flight += 1
         try:
             response = await self._handler(request)

@@ -29,7 +29,7 @@ class OwnRoutes:
         path = visit.target.path
         name = "static/" if path.startswith(STATIC_PREFIX) else path.removeprefix(OWN_PREFIX)
         # A wide ban that happens to cover the prober must not take the whole site down.
-        if not name.startswith("health/"):
+        if not name.startswith("health/") and visit.untouched is None:
             self._failban.screen(visit.caller.address)
         if name not in self._routes:
             raise Refusal(Reason.NOT_FOUND)

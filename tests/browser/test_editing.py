@@ -7,12 +7,14 @@ pytestmark = pytest.mark.system
 
 
 async def test_an_editor_signs_in_edits_uploads_and_signs_out(desk):
-    await desk.start()
+    # A whole piece of work, at a robot's speed, fits into a fifth of a minute's default allowance.
+    await desk.start(rate_limits={"reads": "240/10m", "writes": "48/10m"})
     editor = await desk.signed_in()
     await (await editor.open_form()).press_sequentially("Written through the gateway")
     await editor.save("Written through the gateway")
     await editor.upload("through-the-gateway")
     assert not desk.gateway.events("request_refused")
+    print(await desk.usage())
 
     await editor.sign_out()
     await expect(editor.page.locator("input[name=password]")).to_be_visible()

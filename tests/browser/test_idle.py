@@ -5,6 +5,8 @@ import asyncio
 import pytest
 from playwright.async_api import expect
 
+from tests.support.lab import eventually
+
 pytestmark = pytest.mark.system
 
 SHORT = {"idle_timeout": "14s", "warn_before": "6s"}
@@ -117,3 +119,15 @@ async def test_a_page_whose_first_question_goes_unanswered_asks_again(desks, dja
     await editor.page.route("**/api/session", lambda route: route.abort(), times=1)
     await editor.page.reload()
     await editor.expect_signed_out("because you were inactive")
+
+
+async def test_in_report_mode_typing_is_activity_and_nothing_is_shown_or_ended(desks, django):
+    desk = desks("django", django)
+    await desk.start("admin", mode="report", sessions={"idle_timeout": "6s"})
+    editor = await desk.signed_in()
+    async with editor.page.expect_response("**/heartbeat") as heartbeat:
+        await (await editor.open_form()).press_sequentially("Saved after the timeout")
+    assert (await heartbeat.value).status == 204
+    await eventually(lambda: desk.gateway.events("session_expired"))
+    await expect(editor.dialog).to_have_count(0, timeout=1000)
+    await editor.save("Saved after the timeout")

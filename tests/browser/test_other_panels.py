@@ -13,13 +13,14 @@ def panel(request):
 
 async def test_the_block_editor_writes_saves_and_uploads_and_a_guesser_is_locked(desks, wordpress):
     desk = desks("wordpress", wordpress)
-    await desk.start()
+    await desk.start(rate_limits={"reads": "240/10m", "writes": "48/10m"})
     editor = await desk.signed_in()
     await (await editor.open_form()).press_sequentially("Written through the gateway")
     await editor.save("Written through the gateway")
     await editor.upload("through-the-gateway")
     await editor.photograph("editing")
     assert not desk.gateway.events("request_refused") and not editor.script_errors
+    print(await desk.usage())
 
     guesser = await desk.browser()
     await guesser.page.goto(wordpress.login_page)

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.cms import Account
+from tests.support.lab import eventually
 
 system = pytest.mark.system
 
@@ -91,14 +92,19 @@ def with_django_admin(request):
 
 
 @pytest.mark.parametrize(
-    ("changes", "expected"), [*EDITS, ({"is_staff": None, "is_superuser": "on"}, "session_revoked")]
+    ("changes", "expected"),
+    [
+        *EDITS,
+        ({"is_staff": None, "is_superuser": "on"}, "session_revoked"),
+        ({"groups": "1", "_popup": "1"}, "session_revoked"),
+    ],
 )
 async def test_editing_in_django_s_admin(scene, with_django_admin, changes, expected):
     _, admin, account, outcome = await scene(with_django_admin)
     result = await with_django_admin.post(
         admin, f"/django-admin/auth/user/{account.id}/change/", user_form(account, **changes)
     )
-    assert (result.status, await outcome()) == (302, expected)
+    assert (result.status, await outcome()) == (200 if "_popup" in changes else 302, expected)
 
 
 @pytest.mark.parametrize("in_bulk", [False, True])
@@ -184,4 +190,32 @@ async def test_wordpress_s_rest_api_counts_only_for_who_may(scene, wordpress, me
     await wordpress.rest(member, method, target.format(account.id), data=fields)
     assert await outcome() == "ok"
     assert (await wordpress.rest(admin, method, target.format(account.id), data=fields)).status == 200
+    assert await outcome() == "session_revoked"
+
+
+async def test_a_login_in_flight_does_not_outlive_a_password_change(scene, stand_in):
+    gateway, admin, account, _ = await scene(stand_in)
+
+    async def change_the_password_first(request):
+        stand_in.overrides.clear()
+        await stand_in.set_password(admin, account, "Changed-pass-77")
+        return await stand_in.behave(request)
+
+    stand_in.overrides["/admin/users/me"] = change_the_password_first
+    result = await gateway.client().log_in(account)
+    assert (result.status, result.cookies) == (429, {})
+    await gateway.client().signed_in(account)
+
+
+async def test_a_change_that_the_cms_made_while_the_database_failed_takes_effect_when_it_is_back(scene, stand_in):
+    gateway, admin, account, outcome = await scene(stand_in)
+
+    async def break_the_database(request):
+        await gateway.sql("ALTER TABLE gateway_devices RENAME TO elsewhere")
+        return await stand_in.behave(request)
+
+    stand_in.overrides[f"/admin/users/{account.id}"] = break_the_database
+    await stand_in.set_password(admin, account, "Changed-pass-77")
+    await gateway.sql("ALTER TABLE elsewhere RENAME TO gateway_devices")
+    await eventually(lambda: gateway.events("password_changed"))
     assert await outcome() == "session_revoked"

@@ -123,6 +123,7 @@ async def test_a_login_is_sent_on_as_one_canonical_request_with_no_older_credent
         ("/admin/login", "application/json", '{"email": "a\\u0000", "password": "x"}'),
         ("/admin/login", "application/json", '{"email": "\\ud800", "password": "x"}'),
         ("/admin/login", "application/json", "[" * 20_000),
+        ("/admin/login", "application/json", '{"email": "a", "password": "x", "y": ' + "[" * 32 + "]" * 32 + "}"),
         ("/admin/login", "application/json", ""),
         ("/admin/login", "text/plain", '{"email": "a", "password": "x"}'),
         ("/admin/login", "application/x-www-form-urlencoded", "email=a&[email]=b&password=x"),

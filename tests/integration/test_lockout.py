@@ -228,3 +228,12 @@ async def test_a_lock_is_told_in_the_panel_s_format_or_on_a_page_in_the_caller_s
     )
     assert page.status == 429
     assert "Compte verrouillé" in page.text and "Réessayez dans 15 minutes." in page.text
+
+
+async def test_answers_that_are_neither_yes_nor_no_have_a_limit_too(lab, stand_in):
+    gateway, account = await lab.start(stand_in, lockout={"max_attempts": 2}), await stand_in.new_account()
+    owner = await gateway.client().signed_in(account)
+    stand_in.answer("/admin/login", 500)
+    assert [(await gateway.client().log_in(account)).reason for _ in range(21)] == [None] * 20 + ["rate_limited"]
+    stand_in.overrides.clear()
+    await owner.signed_in(account)

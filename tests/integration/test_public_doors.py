@@ -101,3 +101,10 @@ async def test_wordpress_s_registration_and_reset_requests_can_be_counted(lab, w
         await client.send("POST", f"/wp-login.php?action={action}", data={"user_login": "<>"}) for action in actions
     ]
     assert [result.reason for result in results] == [None] * 5 + ["address_banned"]
+
+
+async def test_a_preflight_s_header_does_not_exempt_a_real_request(lab, site):
+    client = (await lab.start(site, rate_limits={"public_auth": "1/15m"})).client()
+    preflight = {"Access-Control-Request-Method": "POST"}
+    results = [await client.send(method, "/api/auth/local", preflight) for method in ("OPTIONS", "POST", "POST")]
+    assert [result.reason for result in results] == [None, None, "rate_limited"]

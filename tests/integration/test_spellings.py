@@ -168,6 +168,8 @@ WORDPRESS = [
     ),
     *(Spelling(body=f"log=NAME&{key}=PASS") for key in ("%70wd", "+pwd", "pwd%00x")),
     Spelling(body="log=NAME;pwd=PASS"),
+    *paths("/wp-admin/index.php/wp-login.php", "/wp-login", "/wp-login.php/wp-json/x", "/wp-login.php?rest_route=/"),
+    *names(lambda name: f"{name}£", lambda name: f"€{name[1:]}"),
     Spelling(body="log=NAME&pwd=+PASS+"),
     Spelling(encode=lambda text: text.encode() + b"&x=" + b"x" * 1_100_000),
     *COMMON_NAMES,
@@ -258,6 +260,7 @@ async def test_each_spelling_of_a_login_is_counted_or_gets_no_credential(lab, na
             reply = await gateway.raw(to_bytes(spelling, plain, account, next(lab.addresses)))
             assert len(gateway.events("login")) == before + 1 or not CREDENTIAL.search(reply)
             assert not reply.startswith(b"HTTP/1.1 5")
+    assert not gateway.events("undeclared_door"), "the CMS was asked a password that was not counted"
 
 
 @every_table

@@ -86,3 +86,9 @@ async def test_settings_add_guarded_and_public_paths_but_hide_no_door(lab, stand
     assert (await client.get("/reports/2026")).reason == "login_required"
     assert (await client.send("POST", "/admin/hook/x")).reason is None
     assert (await client.send("POST", "/admin/login/")).reason == "bad_request"
+
+
+async def test_no_public_route_matches_inside_an_admin(lab, wagtail):
+    client = (await lab.start(wagtail)).client().copy(cookies={"sessionid": "unknown"})
+    result = await client.send("POST", "/django-admin/auth/user/1/_util/authenticate_with_password/change/")
+    assert result.reason == "session_unknown"

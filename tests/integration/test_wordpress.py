@@ -1,7 +1,14 @@
 """What is particular to a CMS whose public site honours the admin's cookie."""
 
-import pytest
+from pathlib import Path
 
+import aiohttp
+import pytest
+from yarl import URL
+
+import gateway as gateway_package
+from gateway.cms.loader import load_profile
+from gateway.cms.names import is_plain, likeness
 from tests.support.client import PAGE
 from tests.support.cms import Account
 from tests.support.lab import DAY, MINUTE
@@ -167,3 +174,66 @@ async def test_a_password_reset_works_and_frees_the_account_under_reject(lab, wo
     assert (await owner.copy().log_in(other)).reason == "session_active"
     await owner.signed_in(account)
     assert (await thief.work(), await colleague.work()) == ("session_revoked", "ok")
+
+
+async def test_a_list_in_a_login_cannot_make_wrong_passwords_crash_uncounted(lab, wordpress):
+    client, account = (await lab.start(wordpress)).client(), await wordpress.new_account()
+    fields = {"log": account.name, "pwd": account.password}
+    assert (await client.send("POST", "/wp-login.php", data=fields | {"redirect_to[]": "x"})).reason == "bad_request"
+    assert (await client.send("POST", "/wp-login.php?redirect_to[]=x", data=fields)).reason == "bad_request"
+
+
+async def test_no_character_that_wordpress_ignores_in_a_name_makes_a_new_counter(wordpress):
+    refuse = load_profile(Path(gateway_package.__file__).with_name("cms") / "profiles/wordpress.yaml").names.refuse
+    ignored = [chr(int(number)) for number in wordpress.manage("ignored-characters").split()]
+    assert {"£", "\u200b"} <= set(ignored)
+    assert [c for c in ignored if likeness(f"a{c}b") != "ab" and is_plain(c) and not refuse.search(c)] == []
+
+
+async def test_a_member_named_after_an_editor_s_address_wins_no_extra_guesses(lab, wordpress):
+    gateway, victim = await lab.start(wordpress, failban={"enabled": False}), await wordpress.new_account()
+    address = Account(f"{victim.name}@example.test", "Member-pass-1")
+    wordpress.manage("add", address.name, "subscriber", address.password)
+    member, reasons = gateway.client(), []
+    for _ in range(5):
+        reasons += await (await member.signed_in(address)).guess(address)
+    assert reasons == [None] * 4 + ["account_locked"]
+
+
+async def test_no_spelling_takes_a_member_into_the_admin(lab, wordpress):
+    member = await (await lab.start(wordpress)).client().signed_in(await wordpress.new_account("member"))
+    for rest in (
+        "?rest_route=",
+        "/wp-json/x",
+        "/wp-json/wp/v2/users/1",
+        "/wp-login.php?action=register",
+        "/wp-admin/admin-ajax.php",
+    ):
+        assert (await member.get(f"/wp-admin/profile.php{rest}")).reason == "forbidden"
+
+
+async def test_a_reply_that_only_looks_like_an_account_s_deletion_ends_nothing(lab, wordpress):
+    gateway, account = await lab.start(wordpress), await wordpress.new_account("admin")
+    admin, editor = (
+        await gateway.client().signed_in(account),
+        await gateway.client().signed_in(await wordpress.new_account()),
+    )
+    fields = {"comment_post_ID": 1, "comment": f"By {editor.address}", "action": "dodelete", "users[]": account.id}
+    posted = await editor.send(
+        "POST", "/wp-comments-post.php/wp-admin/users.php", data=fields | {"redirect_to": "/?update=del"}
+    )
+    assert "update=del" in posted.headers["Location"]
+
+    form = aiohttp.FormData()
+    form.add_field("file", f'{{"id":{account.id},"username":"x","roles":[],"deleted":true,"n":NaN}}', filename="a.txt")
+    upload = URL((await wordpress.rest(editor, "POST", "/wp-json/wp/v2/media", data=form)).json["source_url"])
+    assert (await editor.get(f"{upload.path}?rest_route=/wp/v2/users/1")).status == 200
+    assert await admin.work() == "ok"
+
+
+async def test_public_pages_and_forms_that_resemble_the_admin_s_work(lab, wordpress):
+    client = (await lab.start(wordpress)).client()
+    assert [(await client.get(target)).reason for target in ("/tag/xmlrpc/", "/tag/wp-admin/", "/tag/wp-login/")] == [
+        None
+    ] * 3
+    assert (await client.send("POST", "/wp-login.php?action=register", data=[("t[]", "a"), ("t[]", "b")])).status == 200

@@ -27,6 +27,13 @@ class Desk:
             await self.cms.new_account(role),
         )
 
+    async def usage(self):
+        """What counted toward the rate limits; `pytest -rP` shows it."""
+        await self.gateway.running.core.rates.share()
+        return {
+            name.split()[0]: count for name, count in await self.gateway.sql("SELECT counter, count FROM gateway_usage")
+        }
+
     async def browser(self, **options):
         context = await self._chromium.new_context(base_url=self.gateway.url, **{"locale": "en-GB"} | options)
         context.set_default_timeout(40_000)

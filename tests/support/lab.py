@@ -91,7 +91,7 @@ class Replica(Reachable):
     async def start(self, path, watch, clock):
         settings, profile = load_settings(gather(path, {}))
         run = run_gateway(settings, profile, clock or self.clock, make_log(self._log), watch=watch)
-        running = await self._stack.enter_async_context(run)
+        self.running = running = await self._stack.enter_async_context(run)
         self.parts, self.url, self.metrics_url = (
             running.gateway,
             f"http://{running.listen}",

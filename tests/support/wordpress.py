@@ -31,12 +31,12 @@ class WordPress(Ways):
     top_role = "administrator"
 
     def __init__(self, url, manage, mail_file):
-        self.url, self._manage, self._mail_file = url, manage, mail_file
+        self.url, self.manage, self._mail_file = url, manage, mail_file
         self._numbers = itertools.count(1)
 
     async def new_account(self, role="editor"):
         name = f"{role}{next(self._numbers)}"
-        return Account(name, id=int(self._manage("add", name, _ROLES[role], PASSWORD)))
+        return Account(name, id=int(self.manage("add", name, _ROLES[role], PASSWORD)))
 
     async def log_in(self, client, name, password):
         return await client.send("POST", self.login_page, data={"log": name, "pwd": password})

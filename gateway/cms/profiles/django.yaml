@@ -33,7 +33,7 @@ routes:
   # The user's form is read before and after: no reply says whom a change was about, or what it changed.
   - method: POST
     path: "{admin}/*/*user/*/change/"
-    ok: {status: 302}
+    ok: {status: [200, 302]}    # 200 in a pop-up
     account:
       id: path.2
       ask: &user_form
@@ -46,7 +46,7 @@ routes:
             labelled: true
   - method: POST
     path: "{admin}/*/*user/*/delete/"
-    ok: {status: 302}
+    ok: {status: [200, 302]}
     account: {id: path.2, deletes: true, ask: *user_form}
   - method: POST
     path: "{admin}/*/*user/"

@@ -76,6 +76,7 @@ routes:
 
   - {kind: machine, path: /admin/transfer/runner/**, websocket: true}
 
+  - {method: GET, path: /content-manager/preview/url/**, counts: false}
   - kind: background
     method: GET
     path: [/i18n/ai-localization-jobs/**, /upload/ai-metadata-jobs/**]
@@ -97,8 +98,8 @@ routes:
   # The end users' doors.
   - kind: public
     door: login
+    method: [GET, HEAD, POST]
     path: [/api/auth/local, /api/auth/*/callback, /api/auth/forgot-password]
-    unless: {header.access-control-request-method: ""}
     failed: {status: 400}
   - kind: public
     door: register
@@ -107,7 +108,7 @@ routes:
     failed: {status: 400}
   - kind: public
     door: token
-    method: [GET, POST]
+    method: [GET, HEAD, POST]
     path: [/api/auth/refresh, /api/auth/reset-password, /api/auth/email-confirmation]
     failed: {status: [400, 401]}
 

@@ -40,7 +40,7 @@ routes:
     rotates: true
     password: {new: body.new_password1}
   - method: POST
-    path: /**/django-admin/*/*/*/password/
+    path: "{admin_parent}/django-admin/*/*/*/password/"
     ok: {status: 302}
     rotates: true
     password: {new: body.password1}
@@ -74,17 +74,17 @@ routes:
     ok: {status: 302}
     account: {id: query.id, deletes: true, ask: *wagtail_form}
   - method: POST
-    path: /**/django-admin/*/*user/*/change/
-    ok: {status: 302}
+    path: "{admin_parent}/django-admin/*/*user/*/change/"
+    ok: {status: [200, 302]}    # 200 in a pop-up
     account:
       id: path.2
       ask: &django_form {path: ../change/, optional: true, take: *user}
   - method: POST
-    path: /**/django-admin/*/*user/*/delete/
-    ok: {status: 302}
+    path: "{admin_parent}/django-admin/*/*user/*/delete/"
+    ok: {status: [200, 302]}
     account: {id: path.2, deletes: true, ask: *django_form}
   - method: POST
-    path: /**/django-admin/*/*user/
+    path: "{admin_parent}/django-admin/*/*user/"
     ok: {status: 302}
     account:
       id: body._selected_action
@@ -100,6 +100,13 @@ routes:
     password: {new: body.new_password1, is_reset: true}
   - {kind: anonymous, path: "{admin}/password_reset/**", credentials: all}
 
+  # An autosave follows an edit, so it is activity, but it comes twice a second.
+  - method: POST
+    path: ["{admin}/pages/*/edit/", "{admin}/pages/add/*/*/*/", "{admin}/snippets/*/*/{add,edit}/**"]
+    where: {header.accept: ^application/json}
+    counts: false
+  - {method: GET, path: "{admin}/pages/*/view_draft/", counts: false}
+
   - kind: background
     path:
       - "{admin}/editing-sessions/**"
@@ -107,7 +114,7 @@ routes:
       - "{admin}/snippets/*/*/preview/**"
 
   # The password of a private page.
-  - {kind: public, door: login, method: POST, path: /**/_util/authenticate_with_password/**, failed: {status: 200}}
+  - {kind: public, door: login, method: POST, path: "{admin_parent}/_util/authenticate_with_password/**", failed: {status: 200}}
 
 fit:
   - call: {path: "{admin}/login/", ok: {status: 200, where: {input.csrfmiddlewaretoken: "", text: wagtailadmin}}}

@@ -1,14 +1,14 @@
 # WordPress: a form and session cookies, which its REST API honours on any path.
-# Its scripts are matched under any prefix and with any suffix, since web servers run them there too.
+# A script is matched with any suffix, and a door under any prefix too, since web servers run them there.
 admin_path: /wp-admin
 encoding: form
 dialect: php
 paths: {ignore_case: true}
 names:
   fold: [trim, lower]
-  refuse: (?i)%[0-9a-f]{2}|&.+;    # WordPress would cut these out of the name
+  refuse: (?i)%[0-9a-f]{2}|&.+;|[£€]    # WordPress would cut these out of the name, or swap them
   by_email: true
-protect: ["{admin}/**", /**/wp-admin/**]
+protect: "{admin}/**"
 member_roles: [subscriber, customer]
 
 credentials:
@@ -20,12 +20,45 @@ credentials:
   key: .+
 
 routes:
-  - {kind: machine, path: "/**/xmlrpc{,.php}/**"}
+  # Only a save that WordPress accepted redirects, and the redirect names the user unless it is the caller.
+  - method: POST
+    path: "{admin}{,/network,/user}/{profile,user-edit}.php/**"
+    ok: {status: 302, where: {header.location: "[?&]updated=1"}}
+    rotates: true
+    password: {new: body.pass1}
+    account:
+      id: {from: reply.header.location, pattern: 'user-edit\.php\?user_id=(\d+)'}
+      or_own: true
+      roles: body.role
+  - path: "{admin}/users.php/**"
+    where: {param.action: ^dodelete$}
+    ok: {status: 302, where: {header.location: "[?&]update=(del|err_admin_del)"}}
+    account: {id: "param.users[]", deletes: true}
+  - path: "{admin}/users.php/**"
+    where: {param.new_role: .}
+    ok: {status: 302, where: {header.location: "[?&]update=(promote|err_admin_role)"}}
+    account: {id: "param.users[]", roles: param.new_role}
+
+  # The site and the panel share these: a visitor needs no session, and an editor's is judged.
+  - kind: background
+    path: "{admin}/admin-ajax.php/**"
+    needs_session: false
+    where: {header.cookie: wordpress, param.action: ^heartbeat$}
+  - {path: "{admin}/admin-{ajax,post}.php/**", needs_session: false}
+
+  - {kind: anonymous, path: "{admin}/{install,upgrade,maint/repair}.php", credentials: none}
+  - kind: public
+    method: [GET, HEAD]
+    path: ["{admin}/load-{styles,scripts}.php", "{admin}/{css,js,images}/**/*.{css,js,png,gif,jpg,svg,webp}"]
+  # Before all that matches under any prefix: /wp-admin/profile.php/wp-json/ is the profile page.
+  - {path: "{admin}/**"}
+
+  - {kind: machine, path: [/**/xmlrpc.php/**, "{admin_parent}/xmlrpc/**"]}
 
   # Whatever its action says, a form with a password field is a login: the body's action beats the query's.
   - kind: login
     method: POST
-    path: &login "/**/wp-login{,.php}/**"
+    path: &login [/**/wp-login.php/**, "{admin_parent}/wp-login/**"]
     where: {body.pwd: ""}
     login: {name: log, password: pwd, failed: {status: 200}, members: true}
 
@@ -68,31 +101,17 @@ routes:
     unless: {query.action: ^(lostpassword|retrievepassword|resetpass|rp|register|confirmaction)$}
     credentials: none
 
-  # Only a save that WordPress accepted redirects, and the redirect names the user unless it is the caller.
-  - method: POST
-    path: "/**/wp-admin{,/network,/user}/{profile,user-edit}.php/**"
-    ok: {status: 302, where: {header.location: "[?&]updated=1"}}
-    rotates: true
-    password: {new: body.pass1}
-    account:
-      id: {from: reply.header.location, pattern: 'user-edit\.php\?user_id=(\d+)'}
-      or_own: true
-      roles: body.role
-  - path: /**/wp-admin/users.php/**
-    where: {param.action: ^dodelete$}
-    ok: {status: 302, where: {header.location: "[?&]update=(del|err_admin_del)"}}
-    account: {id: "param.users[]", deletes: true}
-  - path: /**/wp-admin/users.php/**
-    where: {param.new_role: .}
-    ok: {status: 302, where: {header.location: "[?&]update=(promote|err_admin_role)"}}
-    account: {id: "param.users[]", roles: param.new_role}
-
   # The REST API's users, by path, by query or by form. Any method can be turned into another, so the reply decides:
-  # only who may edit a user is shown its roles.
+  # only who may edit a user is shown its username.
   - path: "/**/wp-json/wp/v2/users/*{,/}"
     needs_session: false
     rotates: true
-    ok: &rest_edit {status: 200, where: {text: '"roles":'}}
+    ok: &rest_edit
+      status: 200
+      # From the API itself and not an uploaded file, and a user and not a post with the same id.
+      where:
+        header.access-control-expose-headers: X-WP-Total
+        text: '^\s*\{("deleted":true,"previous":\{)?"id":\d+,"username":'
     password: {new: param.password}
     account: &rest_user
       id: [reply.body.id, reply.body.previous.id]
@@ -114,21 +133,10 @@ routes:
     password: {new: param.password}
     account: *rest_user
 
-  - kind: background
-    path: /**/wp-admin/admin-ajax.php/**
-    needs_session: false
-    where: {header.cookie: wordpress, param.action: ^heartbeat$}
   - {kind: background, path: /**/wp-json/wp/v2/*/*/autosaves, needs_session: false}
   - {kind: background, path: /**, needs_session: false, where: {query.rest_route: /autosaves$}}
-
-  # The site and the panel share these: a visitor needs no session, and an editor's is judged.
-  - {path: [/**/wp-json/**, "/**/wp-admin/admin-{ajax,post}.php/**"], needs_session: false}
+  - {path: [/wp-json/**, /index.php/wp-json/**, "{admin_parent}/wp-json/**"], needs_session: false}
   - {path: /**, needs_session: false, where: {query.rest_route: ""}}
-
-  - {kind: anonymous, path: "{admin}/{install,upgrade,maint/repair}.php"}
-  - kind: public
-    method: [GET, HEAD]
-    path: ["{admin}/load-{styles,scripts}.php", "{admin}/{css,js,images}/**/*.{css,js,png,gif,jpg,svg,webp}"]
 
 fit:
   - call: {path: "{admin_parent}/wp-login.php", ok: {status: 200, where: {input.pwd: ""}}}

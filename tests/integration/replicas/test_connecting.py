@@ -1,5 +1,7 @@
 """How a real process reaches a database server, and what it says when it cannot."""
 
+import asyncio
+
 import pytest
 import trustme
 
@@ -12,7 +14,7 @@ pytestmark = pytest.mark.system
 
 async def complaint(lab, cms, database):
     process = await launch(lab, cms, database=database)
-    assert await process.process.wait() == 1
+    assert await asyncio.wait_for(process.process.wait(), 60) == 1
     assert "Traceback" not in process.log_text and "wörd" not in process.log_text
     return process.log_text
 

@@ -1,5 +1,5 @@
 <?php
-// manage.php install | manage.php add NAME ROLE PASSWORD
+// manage.php install | manage.php add NAME ROLE PASSWORD | manage.php ignored-characters
 if ($argv[1] === 'install') {
     define('WP_INSTALLING', true);
 }
@@ -12,7 +12,15 @@ if ($argv[1] === 'install') {
     update_option('users_can_register', 1);
     update_option('permalink_structure', '/%postname%/');
     update_option('rewrite_rules', '');
+} elseif ($argv[1] === 'ignored-characters') {
+    // Those that WordPress cuts out of a typed name, or that its database then passes over.
+    foreach (array_chunk(array_merge(range(1, 0xd7ff), range(0xe000, 0x1ffff)), 1000) as $numbers) {
+        $tests = array_map(fn($n) => $wpdb->prepare("%s = 'ab'", sanitize_user('a' . mb_chr($n) . 'b')), $numbers);
+        foreach (mysqli_fetch_row(mysqli_query($wpdb->dbh, $wpdb->remove_placeholder_escape('SELECT ' . implode(',', $tests)))) as $index => $same) {
+            echo $same ? "$numbers[$index]\n" : '';
+        }
+    }
 } else {
     [, , $name, $role, $password] = $argv;
-    echo wp_insert_user(['user_login' => $name, 'user_email' => "$name@example.test", 'user_pass' => $password, 'role' => $role]);
+    echo wp_insert_user(['user_login' => $name, 'user_email' => str_replace('@', '.', $name) . '@example.test', 'user_pass' => $password, 'role' => $role]);
 }

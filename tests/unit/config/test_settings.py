@@ -1,13 +1,20 @@
+import json
 from ipaddress import ip_network
 from pathlib import Path
 
+import jsonschema
 import pytest
+from ruamel.yaml import YAML
 
 from gateway.cms.loader import load_settings
 from gateway.config.document import SettingsError
 from gateway.config.loader import gather
+from gateway.config.schema import settings_schema
 from gateway.config.secret import find_secret
+from gateway.config.settings import Settings
+from gateway.config.values import Rate, Section
 
+ROOT = Path(__file__).parents[3]
 UPSTREAM = "upstream: {url: 'http://127.0.0.1:1337', profile: strapi}\n"
 
 
@@ -81,6 +88,14 @@ def test_every_problem_is_listed_by_file_line_and_key(problems):
         ("secret_file: ~nobody-here/key", "2: secret_file: cannot be read"),
         ('database: "sqlite:///a\\0"', "2: database: holds a control character"),
         ("database: sqlite:///.", "2: database: names a folder"),
+        (
+            "failban: {geo: {block_countries: UK}}",
+            "2: failban.geo.block_countries: is not a two-letter ISO country code",
+        ),
+        ("failban: {geo: {block_countries: FR}}", "2: failban.geo: needs a database"),
+        ("tls: {cert_file: none.pem}", "2: tls.cert_file: names no file"),
+        ("rate_limits: {reads: 100}", "2: rate_limits.reads: is not a rate"),
+        ("allowed_origins: https://*.example.test", "2: allowed_origins: takes a scheme, a host and a port only"),
         ("public_url: cms.example.test", "2: public_url: is not a web address"),
         ('"\\e[2J": 1', "2: \\x1b[2J: is not one of listen,"),
     ],
@@ -131,12 +146,54 @@ def test_durations(load, text, seconds):
     assert load(f"{UPSTREAM}lockout: {{duration: {text}}}").lockout.duration == seconds
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 def test_a_file_as_people_type_and_save_it(load, encoding):
     text = UPSTREAM + "lockout:\nsessions: {on_second_login: Reject}\nfailban: {enabled: off, deny: '::ffff:192.0.2.1'}"
+    text += (
+        "\n# réglages de l\u2019équipe…\nsecurity_headers:\n  set:\nrate_limits: {reads: 100 / minute, writes: null}"
+    )
     settings = load(text.replace("\n", "\r\n"), encoding=encoding)
+    assert (settings.rate_limits.reads, settings.rate_limits.writes) == (Rate(100, 60), None)
     assert (settings.lockout.max_attempts, settings.sessions.on_second_login) == (5, "reject")
     assert (settings.failban.enabled, settings.failban.deny) == (False, (ip_network("192.0.2.1"),))
+
+
+def test_a_value_whose_letters_depend_on_the_code_page_is_not_guessed(problems):
+    (found,) = problems(UPSTREAM + "sessions: {exempt: {accounts: zoé}}", encoding="cp1252")
+    assert found.startswith("gateway.yaml:2: sessions.exempt.accounts: has letters that depend on the file's code page")
+
+
+@pytest.mark.parametrize("yes", ["yes", "on", "True", "'TRUE'", "1"])
+def test_switches_numbers_and_countries_in_any_spelling(load, tmp_path, yes):
+    (tmp_path / "geo.mmdb").touch()
+    geo = f"{{database: geo.mmdb, block_unknown: {yes}, allow_countries: [NO, fr]}}"
+    failban = load(f"{UPSTREAM}failban: {{max_violations: '7', geo: {geo}}}").failban
+    assert (failban.max_violations, failban.geo.block_unknown, failban.geo.allow_countries) == (7, True, ("NO", "FR"))
+    assert failban.geo.database == tmp_path / "geo.mmdb"
+
+
+def test_the_strict_example_is_what_it_says():
+    strict = load_settings(gather(ROOT / "config/strict.yaml", {}))[0]
+    assert (strict.sessions.on_second_login, strict.sessions.max_lifetime, strict.lockout.max_attempts) == (
+        "reject",
+        14400,
+        3,
+    )
+    limits = strict.rate_limits
+    assert (limits.public_auth, limits.reads, limits.writes) == (Rate(5, 900), Rate(100, 60), Rate(20, 60))
+
+
+def test_the_published_schema_is_current_and_the_manual_has_every_key():
+    published = (ROOT / "config/settings.schema.json").read_text()
+    assert published == settings_schema(), "run: python -m gateway.config.schema > config/settings.schema.json"
+
+    def keys(model, prefix=""):
+        for name, spec in model.model_fields.items():
+            is_section = isinstance(spec.annotation, type) and issubclass(spec.annotation, Section)
+            yield from keys(spec.annotation, f"{prefix}{name}.") if is_section else [prefix + name]
+
+    manual = (ROOT / "docs/settings.md").read_text()
+    assert [key for key in keys(Settings) if f"`{key}`" not in manual] == []
 
 
 def test_values_come_from_the_environment_and_secrets_from_files(load, tmp_path):
@@ -159,3 +216,4 @@ def test_a_secret_is_made_once_and_kept_private_beside_the_database(load, tmp_pa
 def test_the_examples_load(path):
     settings, profile = load_settings(gather(path, {}))
     assert settings.lockout.enabled and profile.routes
+    jsonschema.validate(YAML(typ="safe").load(path), json.loads(settings_schema()))

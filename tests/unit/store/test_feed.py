@@ -75,4 +75,5 @@ async def test_a_replica_that_missed_pruned_changes_forgets_everything(lab, stan
     await stand_in.log_out(client.copy(url=first.url))
     lab.clock.advance(2 * HOUR)
     await first.sweep()
-    assert await client.work() == "session_closed"
+    # A poll writes no activity, so only the replica's memory stands between it and the CMS.
+    assert (await client.send(*stand_in.polling)).reason == "session_closed"

@@ -63,6 +63,7 @@ def upgrade() -> None:
         sa.Column("roles", sa.JSON, nullable=False),
         sa.Column("created_at", Moment, nullable=False),
         sa.Column("signed_in_at", Moment, nullable=False),
+        sa.Column("changed_at", Moment, nullable=False),
     )
     _create(
         "aliases",
@@ -113,6 +114,13 @@ def upgrade() -> None:
         sa.Column("spelling", Digest),
         sa.Column("pending", sa.Boolean, nullable=False),
         sa.Column("expires_at", Moment, nullable=False, index=True),
+    )
+    _create(
+        "usage",
+        sa.Column("counter", Digest, primary_key=True),
+        sa.Column("count", sa.Integer, nullable=False),
+        sa.Column("ends_at", Moment, nullable=False),
+        sa.Column("changed_at", Moment, nullable=False, index=True),
     )
     _create(
         "locks",

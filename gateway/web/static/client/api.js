@@ -6,6 +6,7 @@
 const plainFetch = window.fetch.bind(window);
 // This file is served from below them, under whatever sub-path the CMS has.
 const ROUTES = import.meta.url.replace(/(?<=\/_gateway\/).*/, "");
+const REFUSED_PLACE = ["address_banned", "address_denied", "country_blocked"];
 const TIME_LIMIT = 8000;
 
 /**
@@ -23,7 +24,7 @@ export async function askStatus() {
     const reply = await call("api/session");
     const reason = reply.headers.get("X-Gateway-Reason");
     // A ban is told in place of the reason once no live session is there to be spared from it.
-    if (reply.status === 401 || reason === "address_banned" || reason === "address_denied") {
+    if (reply.status === 401 || REFUSED_PLACE.includes(reason ?? "")) {
       return { state: "ended", reason: reason?.startsWith("session_") ? reason : null };
     }
     if (!reply.ok) return { state: "unreachable" };

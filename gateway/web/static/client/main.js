@@ -1,6 +1,7 @@
 // The injected script's entry point: puts its parts together.
 
 import { watchActivity } from "./activity.js";
+import { askStatus, sendHeartbeat } from "./api.js";
 import { Exit } from "./exit.js";
 import { Keeper } from "./keeper.js";
 import { watchNetwork } from "./network.js";
@@ -16,9 +17,23 @@ const OBSERVER = Symbol.for("admin-gateway");
 /** @param {Config} config */
 export function start(config) {
   if (Reflect.has(window, OBSERVER)) return;
-  const observer = outerObserver() ?? keepSession(config);
+  const observer = outerObserver() ?? (config.passive ? reportActivity() : keepSession(config));
   Reflect.set(window, OBSERVER, observer);
   watchNetwork(observer);
+}
+
+/** @returns {Observer} */
+function reportActivity() {
+  let quietUntil = 0;
+  watchActivity(async () => {
+    if (Date.now() < quietUntil) return;
+    quietUntil = Date.now() + 30_000;
+    const status = await askStatus();
+    if (status.state !== "live") return;
+    quietUntil = Date.now() + status.heartbeatEvery;
+    await sendHeartbeat(status);
+  });
+  return { paused: () => null, freshHeader: (_name, value) => value, onReply: () => null };
 }
 
 /** @returns {Observer | undefined} */

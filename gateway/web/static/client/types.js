@@ -26,6 +26,7 @@
  * @typedef {object} Config
  * @property {Browser} browser
  * @property {string} basePath The sub-path that the CMS lies under; the profile's paths are without it.
+ * @property {boolean} passive In report mode: activity is reported, and nothing is shown or ended.
  * @property {string} reloadHeader
  * @property {Record<string, Words>} words
  */

@@ -1,0 +1,20 @@
+# yaml-language-server: $schema=settings.schema.json
+# Tighter than the defaults, for a site under a compliance regime. Editors will notice some of it.
+upstream:
+  url: ${CMS_URL:-http://127.0.0.1:1337}
+  profile: ${CMS_PROFILE:-strapi}
+
+sessions:
+  # A second login is turned down, and the first stays.
+  on_second_login: reject
+  max_lifetime: 4h
+
+lockout:
+  max_attempts: 3
+
+rate_limits:
+  # Per address. A front end that renders on the server is one address: put it in failban.allow.
+  public_auth: 5/15m
+  # Per session. A quick editor can reach these, and so does an upload of more than 20 files.
+  reads: 100/1m
+  writes: 20/1m

@@ -1,0 +1,37 @@
+"""Tells a request that another site's page made from one of the panel's own."""
+
+from gateway.config.settings import Settings
+from gateway.pipeline.visit import Visit
+from gateway.refusal import Reason, Refusal
+
+_DEFAULT_PORTS = {"http": ":80", "https": ":443"}
+
+
+class Origins:
+    def __init__(self, settings: Settings) -> None:
+        sites = [*settings.allowed_origins, *filter(None, [settings.public_url])]
+        self._allowed = {_origin(site.scheme, site.host) for site in sites}
+
+    def is_foreign(self, visit: Visit) -> bool:
+        origins = visit.headers.getall("Origin", ())
+        # Only a browser can be made to send somebody else's cookies, and no page can set these headers.
+        if not origins or visit.headers.get("Sec-Fetch-Site") == "same-origin":
+            return False
+        # An https page on this host is the panel behind a TLS proxy that the settings do not mention.
+        own = {_origin(visit.scheme, visit.host), _origin("https", visit.host)}
+        return any(origin.lower() not in own and origin.lower() not in self._allowed for origin in origins)
+
+    def refuse_foreign(self, visit: Visit) -> None:
+        if self.is_foreign(visit):
+            raise Refusal(Reason.FORBIDDEN, "this origin is not in allowed_origins")
+
+    def cors_headers(self, visit: Visit) -> dict[str, str]:
+        """So that a panel on an allowed origin can read why it was refused."""
+        origin = visit.headers.get("Origin", "")
+        if origin.lower() not in self._allowed:
+            return {}
+        return {"Access-Control-Allow-Origin": origin, "Access-Control-Allow-Credentials": "true", "Vary": "Origin"}
+
+
+def _origin(scheme: str, host: str) -> str:
+    return f"{scheme}://{host.lower().removesuffix(_DEFAULT_PORTS[scheme])}"

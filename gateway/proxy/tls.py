@@ -1,0 +1,36 @@
+"""TLS toward callers, with a certificate that can be renewed in place, and toward the CMS."""
+
+import ssl
+from pathlib import Path
+
+from gateway.config.document import SettingsError
+from gateway.config.watched import Watched
+
+
+def load_certificate(cert_file: Path, key_file: Path | None) -> ssl.SSLContext:
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    context.minimum_version = ssl.TLSVersion.TLSv1_2
+    context.set_alpn_protocols(["http/1.1"])
+    try:
+        # With no password given, OpenSSL would ask for one on the terminal.
+        context.load_cert_chain(cert_file, key_file, password="")
+    except OSError:
+        raise SettingsError("tls: cert_file and key_file must be readable, unencrypted PEM files that match") from None
+    return context
+
+
+def serving_context(certificate: Watched[ssl.SSLContext]) -> ssl.SSLContext:
+    def use_newest(connection: ssl.SSLSocket | ssl.SSLObject, _name: str | None, _context: object) -> None:
+        connection.context = certificate.value
+
+    # OpenSSL calls this in every handshake, whether or not the caller names a host.
+    context = certificate.value
+    context.sni_callback = use_newest
+    return context
+
+
+def upstream_context(ca_file: Path | None) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except OSError:
+        raise SettingsError("upstream.ca_file: must be a readable PEM file of certificates") from None
