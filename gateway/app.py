@@ -81,6 +81,7 @@ class Core:
         self.rates = SessionRates(database, clock)
         self.leadership = Leadership(database, clock, log)
         self.metrics = Metrics()
+        self.streams = Streams()
 
 
 class Gateway:
@@ -153,10 +154,11 @@ class Gateway:
             own_routes.answer,
             Refusals(profile, reload_header, carrier, Pages(translations), events),
             SecurityHeaders(settings.security_headers, carrier),
-            Streams(gate, settings.enforcing, settings.timeouts.silence),
+            core.streams,
             metrics,
             log,
         )
+        core.streams.follow(gate, settings)
         metrics.enforcing.set(settings.enforcing)
 
     def start(self) -> None:

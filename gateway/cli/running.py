@@ -55,6 +55,8 @@ def serve_until_stopped(
                     await running.reload(*load())
                 except SettingsError as error:
                     log.error("settings_not_reloaded", problems=str(error).splitlines())
+                except Exception as error:
+                    log.error("settings_not_reloaded", error=error)
             log.info("stopping")
 
     with asyncio.Runner(loop_factory=_new_loop) as runner:

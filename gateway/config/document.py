@@ -17,6 +17,7 @@ from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
 Model = TypeVar("Model", bound=BaseModel)
 Key = tuple[str | int, ...]
 
+_EMPTY = object()
 _VARIABLE = re.compile(r"\$\$\{|\$\{(\w+)(?::-([^}]*))?\}")
 _SYNTAX_HINTS = {
     "\t": "use spaces, not tabs",
@@ -140,19 +141,21 @@ class Document:
                     self.complain(inner, f"is set twice, first on line {self._lines[inner]}; keep one")
                 self._lines[inner] = name_node.start_mark.line + 1
                 mapping[name] = self._convert(value_node, inner, environment)
-            return mapping
+            # A key with nothing after it keeps its default. Only a written `null` turns something off.
+            return {name: value for name, value in mapping.items() if value is not _EMPTY}
         if isinstance(node, SequenceNode):
             self._lines.update({(*key, index): item.start_mark.line + 1 for index, item in enumerate(node.value)})
-            return [self._convert(item, (*key, index), environment) for index, item in enumerate(node.value)]
+            items = [self._convert(item, (*key, index), environment) for index, item in enumerate(node.value)]
+            return [item for item in items if item is not _EMPTY]
         if node.tag == "tag:yaml.org,2002:null":
-            return None
+            return None if node.value or not key else _EMPTY
         # Scalars stay text until the model says what they are, so that `NO` or `007` is never reinterpreted.
         text: str = node.value
         if self._code_page_unknown and not text.isascii():
             self.complain(key, "has letters that depend on the file's code page; save the file as UTF-8")
         if environment is None or "${" not in text:
             return text
-        return _VARIABLE.sub(self._expander(key, environment), text) or None
+        return _VARIABLE.sub(self._expander(key, environment), text) or _EMPTY
 
     def _expander(self, key: Key, environment: Mapping[str, str]) -> Callable[[re.Match[str]], str]:
         def expand(found: re.Match[str]) -> str:
@@ -188,7 +191,7 @@ def _read_settings_text(path: Path) -> tuple[str, bool]:
 def _compose(path: Path, text: str) -> Node | None:
     try:
         root: Node | None = YAML(typ="safe", pure=True).compose(text)
-    except YAMLError as error:
+    except (YAMLError, AssertionError, OverflowError, ValueError, RecursionError) as error:
         # The parser's own message quotes the line, which may hold a secret.
         mark = getattr(error, "problem_mark", None)
         line = mark.line + 1 if mark else text[: getattr(error, "position", 0)].count("\n") + 1

@@ -47,10 +47,9 @@ class Logouts:
 
     async def queue(self, tx: Transaction, sealed: Mapping[str, str | None], delay: float) -> list[Logout]:
         """`sealed` holds each CMS session under the id that it was sealed for."""
-        queued = [
-            Logout(row_id, value, 0, tx.now + delay) for row_id, value in sealed.items() if value and self._enabled
-        ]
-        await tx.logouts.add(*queued)
+        queued = [Logout(row_id, value, 0, tx.now + delay) for row_id, value in sealed.items() if value]
+        if self._enabled:
+            await tx.logouts.add(*queued)
         return queued
 
     async def conclude(self, logout: Logout, *, done: bool) -> None:

@@ -77,7 +77,7 @@ class Sessions:
 
     async def current(self, session: Session) -> Session:
         """With the activity that any replica has seen. Raises if it has ended."""
-        session = await self._reload(session)
+        session = await self._judge(await self._reload(session))
         if session.end_reason:
             raise Refusal(session.end_reason)
         return session

@@ -124,10 +124,16 @@ class Pipeline:
 
     async def _report_or_raise(self, visit: Visit, refusal: Refusal) -> Reply:
         """In report mode, a refusal is announced and the request goes its way."""
-        cms_failed = visit.upstream_seconds is not None and visit.reply is None
-        if self.settings.enforcing or cms_failed or visit.body.fault:
+        if self.settings.enforcing or visit.cms_failed or visit.body.fault:
             raise refusal
         self.refusals.announce(visit, refusal)
+        if visit.reply is None and visit.route and not visit.route.login:
+            # A logout or a change to an account must still be noted.
+            try:
+                await self.passage.forward(visit, visit.route)
+            except Refusal:
+                if visit.cms_failed:
+                    raise
         return visit.reply or await self.forwarder.stream(visit)
 
     def _refuse(self, visit: Visit, refusal: Refusal) -> Reply:

@@ -50,12 +50,10 @@ class Gate:
         await self.feed.catch_up()
         self.failban.screen(visit.caller.address)
 
-    async def check_again(self, visit: Visit) -> None:
+    async def check_again(self, visit: Visit, session: Session) -> None:
         """For a request that lasts. Raises once its session has ended."""
         await self.catch_up(visit, perhaps_member=True)
-        for session in (await self.sessions.find(visit.credentials)).values():
-            if session.end_reason:
-                raise Refusal(session.end_reason)
+        await self.sessions.current(session)
 
     def carries_credential(self, visit: Visit) -> bool:
         return bool(self._presented(visit))

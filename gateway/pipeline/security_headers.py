@@ -10,7 +10,7 @@ _DEFAULTS = {
     "X-Content-Type-Options": "nosniff",
     # Not DENY: previews and the interim login are frames.
     "X-Frame-Options": "SAMEORIGIN",
-    # Not no-referrer: forms would send a null Origin, which Django refuses.
+    # Not no-referrer: forms would send a null Origin, which CSRF checks refuse.
     "Referrer-Policy": "same-origin",
     "Permissions-Policy": "camera=(), microphone=(), geolocation=(), payment=(), usb=()",
     # Without includeSubDomains, which is not the gateway's to promise.

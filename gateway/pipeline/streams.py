@@ -1,10 +1,10 @@
 """Sends a reply. An event stream or a WebSocket is cut when its session ends or its caller leaves."""
 
 import asyncio
-from dataclasses import dataclass
 
 from aiohttp import web
 
+from gateway.config.settings import Settings
 from gateway.pipeline.gate import Gate
 from gateway.pipeline.visit import Visit
 from gateway.proxy.reply import Reply
@@ -13,27 +13,33 @@ from gateway.refusal import Refusal
 _CHECK_EVERY = 1.0
 
 
-@dataclass
 class Streams:
-    gate: Gate
-    enforcing: bool
-    silence_limit: float
+    """Outlasts reloads, as its streams do, and judges them by the settings of the moment."""
+
+    _gate: Gate
+    _settings: Settings
+
+    def follow(self, gate: Gate, settings: Settings) -> None:
+        self._gate, self._settings = gate, settings
 
     async def send(self, visit: Visit, reply: Reply) -> web.StreamResponse:
-        if not reply.is_endless:
-            return await reply.send(visit.request, self.silence_limit)
-        guard = asyncio.create_task(self._guard(visit, reply))
+        guard = asyncio.create_task(self._guard(visit, reply)) if reply.is_endless else None
         try:
-            return await reply.send(visit.request, self.silence_limit)
+            return await reply.send(visit.request, self._settings.timeouts.silence)
         finally:
-            guard.cancel()
+            if guard:
+                guard.cancel()
 
     async def _guard(self, visit: Visit, reply: Reply) -> None:
         while visit.request.transport and not visit.request.transport.is_closing():
             await asyncio.sleep(_CHECK_EVERY)
+            if not self._settings.enforcing:
+                continue
+            if visit.untouched:
+                break  # It was opened in report mode, and has to be opened again under the rules.
             try:
-                if visit.session and self.enforcing:
-                    await self.gate.check_again(visit)
+                if visit.session:
+                    await self._gate.check_again(visit, visit.session)
             except Refusal as refusal:
                 await reply.cut(refusal.reason.value)
                 return

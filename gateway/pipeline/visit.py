@@ -79,6 +79,10 @@ class Visit:
         return "gateway" if self.is_own else "unknown"
 
     @property
+    def cms_failed(self) -> bool:
+        return self.upstream_seconds is not None and self.reply is None
+
+    @property
     def is_admin_side(self) -> bool:
         return (
             self.is_own

@@ -24,15 +24,45 @@ class Coding:
     finish: Callable[[], bytes]
 
 
+class _Zlib:
+    def __init__(self, window: int) -> None:
+        self._window = window
+        self._reader = zlib.decompressobj(window)
+        self._writer = zlib.compressobj(4, wbits=window)
+
+    def decode(self, data: bytes) -> bytes:
+        plain = b""
+        while data:
+            if self._reader.eof:
+                # A gzip body may be several members, one after the other.
+                self._reader = zlib.decompressobj(self._window)
+            plain += self._reader.decompress(data)
+            data = self._reader.unused_data
+        return plain
+
+    def encode(self, data: bytes) -> bytes:
+        return self._writer.compress(data) + self._writer.flush(zlib.Z_SYNC_FLUSH)
+
+    def finish(self) -> bytes:
+        if not self._reader.eof:
+            raise zlib.error("cut short")
+        return self._writer.flush()
+
+
 def coding_of(headers: Headers) -> Coding | None:
     name = ",".join(headers.getall("Content-Encoding", ["identity"])).strip().lower()
     if name in _WINDOWS:
-        packer = zlib.compressobj(4, wbits=_WINDOWS[name])
-        unpack = zlib.decompressobj(_WINDOWS[name]).decompress
-        return Coding(unpack, lambda data: packer.compress(data) + packer.flush(zlib.Z_SYNC_FLUSH), packer.flush)
+        zipper = _Zlib(_WINDOWS[name])
+        return Coding(zipper.decode, zipper.encode, zipper.finish)
     if name == "br":
-        writer = brotli.Compressor(quality=4)
-        return Coding(brotli.Decompressor().process, lambda data: writer.process(data) + writer.flush(), writer.finish)
+        reader, writer = brotli.Decompressor(), brotli.Compressor(quality=4)
+
+        def finish() -> bytes:
+            if not reader.is_finished():
+                raise brotli.error("cut short")
+            return bytes(writer.finish())
+
+        return Coding(reader.process, lambda data: writer.process(data) + writer.flush(), finish)
     return Coding(bytes, bytes, bytes) if name == "identity" else None
 
 

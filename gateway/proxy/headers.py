@@ -8,6 +8,7 @@ Headers = CIMultiDict[str]
 
 REQUEST_ID = "X-Request-Id"
 
+_CONTROLS = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
 _HOP_BY_HOP = frozenset(
     (
         "connection",
@@ -34,6 +35,12 @@ def end_to_end(headers: CIMultiDictProxy[str]) -> Headers:
     named = {name.strip().lower() for value in headers.getall("Connection", ()) for name in value.split(",")}
     dropped = _HOP_BY_HOP | (named - {"content-length", "host"})
     return CIMultiDict([(name, value) for name, value in headers.items() if name.lower() not in dropped])
+
+
+def from_cms(headers: CIMultiDictProxy[str]) -> Headers:
+    """Without the control bytes that aiohttp reads but will not write."""
+    pairs = end_to_end(headers).items()
+    return CIMultiDict([(name, value if value.isprintable() else _CONTROLS.sub("", value)) for name, value in pairs])
 
 
 def from_caller(headers: CIMultiDictProxy[str], address_header: str = "") -> Headers:

@@ -92,6 +92,6 @@ async def _recode(start: bytes, rest: AsyncIterator[bytes], coding: Coding) -> A
     try:
         async for chunk in rest:
             yield coding.encode(coding.decode(chunk))
+        yield coding.finish()
     except CODING_ERRORS:
         raise Refusal(Reason.UPSTREAM_UNAVAILABLE, "the CMS's page is not compressed as it says") from None
-    yield coding.finish()

@@ -5,7 +5,7 @@ import json
 from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass, field
 
-from aiohttp import web
+from aiohttp import HttpVersion11, web
 from multidict import CIMultiDict
 
 from gateway.proxy.headers import Headers
@@ -57,7 +57,7 @@ class Reply:
 
     @property
     def is_endless(self) -> bool:
-        return self.headers.get("Content-Type", "").startswith("text/event-stream")
+        return self.headers.get("Content-Type", "").lower().startswith("text/event-stream")
 
     async def cut(self, _reason: str) -> None:
         """Makes a `send` that is under way come to its end."""
@@ -73,6 +73,8 @@ class Reply:
                     response.content_length = len(self.body)
                 await response.prepare(request)
             else:
+                if request.version < HttpVersion11 and response.content_length is None:
+                    response.force_close()
                 await response.prepare(request)
                 async for chunk in self.body:
                     if chunk:

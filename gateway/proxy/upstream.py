@@ -10,7 +10,7 @@ from structlog.typing import FilteringBoundLogger
 from yarl import URL
 
 from gateway.config.settings import UpstreamSettings
-from gateway.proxy.headers import Headers, end_to_end
+from gateway.proxy.headers import Headers, from_cms
 from gateway.proxy.reply import Reply
 from gateway.proxy.tls import upstream_context
 from gateway.proxy.websocket import LARGEST_MESSAGE, Tunnel
@@ -35,10 +35,21 @@ async def _no_retry(request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerT
         raise _Dropped from None
 
 
+async def _no_redirected_handshake(
+    request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+) -> aiohttp.ClientResponse:
+    """aiohttp would follow it, to a path that was never judged."""
+    response = await send(request)
+    if 300 <= response.status < 400 and "Upgrade" in request.headers:
+        response.close()
+        raise aiohttp.ClientError("the CMS redirected a WebSocket")
+    return response
+
+
 def _client(connector: aiohttp.TCPConnector) -> aiohttp.ClientSession:
     return aiohttp.ClientSession(
         connector=connector,
-        middlewares=[_no_retry],
+        middlewares=[_no_retry, _no_redirected_handshake],
         # A jar would replay one caller's cookies to the next.
         cookie_jar=aiohttp.DummyCookieJar(),
         auto_decompress=False,
@@ -82,7 +93,7 @@ class Upstream:
             raise self._unavailable(error) from None
         self._reachable = True
         return Reply(
-            response.status, end_to_end(response.headers), self._stream(response), response.reason, response.close
+            response.status, from_cms(response.headers), self._stream(response), response.reason, response.close
         )
 
     async def exchange(self, method: str, target: str, headers: Headers, body: bytes, limit: float) -> Reply:

@@ -1,6 +1,7 @@
 """Carries a WebSocket's messages between the caller and the CMS."""
 
 import asyncio
+import re
 
 from aiohttp import ClientWebSocketResponse, WSCloseCode, WSMsgType, web
 
@@ -12,7 +13,15 @@ Socket = web.WebSocketResponse | ClientWebSocketResponse
 
 
 def asks_for_websocket(request: web.BaseRequest) -> bool:
-    return "Upgrade" in request.headers and request.method == "GET" and web.WebSocketResponse().can_prepare(request).ok
+    """Anything less is forwarded as a plain request, without its Upgrade header."""
+    headers = request.headers
+    return (
+        headers.get("Upgrade", "").lower() == "websocket"
+        and request.method == "GET"
+        and "upgrade" in headers.get("Connection", "").lower()
+        and headers.get("Sec-WebSocket-Version") == "13"
+        and bool(re.fullmatch(r"[A-Za-z0-9+/]{22}==", headers.get("Sec-WebSocket-Key", "")))
+    )
 
 
 class Tunnel(Reply):
@@ -35,6 +44,7 @@ class Tunnel(Reply):
             await asyncio.shield(socket.close(code=WSCloseCode.POLICY_VIOLATION, message=reason.encode()))
 
     async def send(self, request: web.BaseRequest, silence_limit: float) -> web.StreamResponse:
+        self._caller.headers.extend(self.headers)
         async with self._cms:
             await self._caller.prepare(request)
             await asyncio.gather(_pump(self._caller, self._cms), _pump(self._cms, self._caller))

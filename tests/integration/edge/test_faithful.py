@@ -187,6 +187,26 @@ async def test_head_and_304_agree_with_the_page_that_has_the_script(wire):
     assert (await gateway.client().get("/admin/login/", {"If-None-Match": 'W/"1"'})).headers["ETag"] == 'W/"1"'
 
 
+async def test_a_page_in_two_gzip_members_arrives_whole_and_a_cut_one_does_not_look_whole(wire):
+    gateway, cms = wire
+    body = gzip.compress(b"<html><head></head>first ") + gzip.compress(b"second")
+    head = b"HTTP/1.1 200 OK\r\nContent-Type: text/html\r\nContent-Encoding: gzip\r\nContent-Length: %d\r\n\r\n"
+    cms.reply = head % len(body) + body
+    assert (await gateway.client().get("/admin/login/")).text.endswith(f"{TAG}</head>first second")
+    cms.reply = head % (len(body) - 12) + body[:-12]
+    assert not (await gateway.raw(b"GET /admin/login/ HTTP/1.1\r\n\r\n")).endswith(b"0\r\n\r\n")
+
+
+async def test_an_old_client_learns_where_a_reply_ends_and_a_control_byte_is_no_500(wire):
+    gateway, cms = wire
+    cms.reply = b"HTTP/1.1 200 OK\r\nX-A: a\x01b\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nhi\r\n0\r\n\r\n"
+    reader, writer = await asyncio.open_connection("127.0.0.1", int(gateway.url.rpartition(":")[2]))
+    writer.write(b"GET /x HTTP/1.0\r\nHost: x\r\nConnection: keep-alive\r\n\r\n")
+    reply = await asyncio.wait_for(reader.read(), 10)
+    writer.close()
+    assert b"X-A: ab\r\n" in reply and reply.endswith(b"\r\n\r\nhi")
+
+
 def peak_memory(process):
     return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]) * 1024
 

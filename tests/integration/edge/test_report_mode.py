@@ -99,3 +99,26 @@ async def test_sighup_reloads_the_policy_and_a_bad_file_leaves_the_old_one_in_fo
     assert await gateway.metric("gateway_logins_total", result="success") == 1
     await stand_in.log_out(client)
     await eventually(lambda: gateway.metric("gateway_watcher_leader"))
+
+
+async def test_a_session_that_has_run_out_is_not_reported_as_an_obstacle(lab, stand_in):
+    gateway, account = await lab.start(stand_in, mode="report", **STRICT), await stand_in.new_account()
+    for _ in range(2):
+        await gateway.client().signed_in(account)
+        lab.clock.advance(31 * MINUTE)
+    assert would_refuse(gateway) == []
+
+
+async def test_a_request_that_would_be_refused_still_has_its_effect_noted(lab, stand_in):
+    gateway, account = (
+        await lab.start(stand_in, mode="report", rate_limits={"writes": "1/1m"}),
+        await stand_in.new_account(),
+    )
+    victim, admin = (
+        await gateway.client().signed_in(account),
+        await gateway.client().signed_in(await stand_in.new_account()),
+    )
+    await admin.send("POST", "/upload")
+    await stand_in.set_password(admin, account, "Changed-pass-77")
+    assert would_refuse(gateway) == ["rate_limited"]
+    assert await victim.copy(url=(await lab.start(stand_in)).url).work() == "session_revoked"

@@ -4,6 +4,8 @@ import aiohttp
 import pytest
 from aiohttp import web
 
+from gateway.cms.loader import load_settings
+from gateway.config.loader import gather
 from tests.support.lab import MINUTE, eventually
 
 SOCKETS = {"websocket_paths": ["/plugin/socket", "/api/socket"]}
@@ -96,3 +98,29 @@ async def test_a_silent_event_stream_is_let_go_when_its_caller_leaves(lab, stand
     editor = await (await lab.start(stand_in)).client().signed_in(await stand_in.new_account())
     (await lab.http.get(f"{editor.url}/plugin/events", headers={"Authorization": f"Bearer {editor.token}"})).close()
     assert await eventually(lambda: closed) == ["events"]
+
+
+async def test_a_stream_closes_even_when_renewals_have_pushed_out_its_token(lab, stand_in, closed):
+    editor = await (await lab.start(stand_in, upstream=SOCKETS)).client().signed_in(await stand_in.new_account())
+    async with connect(editor, "/plugin/socket") as socket:
+        for _ in range(105):
+            await stand_in.renew(editor)
+        await stand_in.log_out(editor)
+        assert (await socket.receive(5)).extra == "session_closed"
+
+
+async def test_a_stream_from_report_mode_closes_at_the_switch(lab, stand_in, closed):
+    gateway = await lab.start(stand_in, mode="report", upstream=SOCKETS)
+    async with connect(gateway.client().copy(token="unknown"), "/plugin/socket") as socket:
+        await gateway.running.reload(*load_settings(gather(lab.settings_file(stand_in, upstream=SOCKETS), {})))
+        assert (await socket.receive(5)).data == 1008
+
+
+async def test_a_redirected_handshake_is_not_followed_and_a_broken_one_is_a_plain_request(lab, stand_in, closed):
+    gateway = await lab.start(stand_in, upstream=SOCKETS)
+    stand_in.answer("/api/socket", 302, headers={"Location": "/plugin/socket"})
+    with pytest.raises(aiohttp.WSServerHandshakeError, match="502"):
+        await connect(gateway.client(), "/api/socket")
+    assert not stand_in.heard("/plugin/socket")
+    broken = {"Upgrade": "websocket", "Connection": "upgrade", "Sec-WebSocket-Version": "13", "Sec-WebSocket-Key": "é"}
+    assert (await gateway.client().get("/api/socket", broken)).status == 302

@@ -172,6 +172,16 @@ def test_switches_numbers_and_countries_in_any_spelling(load, tmp_path, yes):
     assert failban.geo.database == tmp_path / "geo.mmdb"
 
 
+def test_a_key_with_no_value_keeps_its_default_and_only_null_turns_it_off(load):
+    limits = load(UPSTREAM + "rate_limits:\n  reads:\n  login: ${RATE:-}\n  writes: null").rate_limits
+    assert (limits.reads, limits.login, limits.writes) == (Rate(1200, 60), Rate(30, 900), None)
+
+
+@pytest.mark.parametrize("text", ["%YAML 1.3\n---\na: 1", 'secret: "\\UFFFFFFFF"'], ids=["version", "escape"])
+def test_a_file_that_trips_the_parser_is_a_problem_like_any_other(problems, text):
+    assert "is not valid YAML" in problems(text)[0]
+
+
 def test_the_strict_example_is_what_it_says():
     strict = load_settings(gather(ROOT / "config/strict.yaml", {}))[0]
     assert (strict.sessions.on_second_login, strict.sessions.max_lifetime, strict.lockout.max_attempts) == (
