@@ -7,8 +7,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 demo: .venv/installed-demo
 	@exec $(BIN)/admin-gateway demo $(ARGS)
 
+# More workers than a small machine has cores, since many of these tests wait.
 test: .venv/installed-test
-	$(BIN)/pytest -n 2 -m "not system" $(ARGS)
+	$(BIN)/pytest -n 4 -m "not system" $(ARGS)
 
 test-system: .venv/installed-test
 	$(BIN)/pytest -n 2 --dist loadfile -m system $(ARGS)

@@ -1,5 +1,6 @@
 """`mode: report`, and reloading the settings."""
 
+import asyncio
 import json
 import signal
 
@@ -38,7 +39,9 @@ async def test_nothing_is_refused_or_ended_and_what_broke_a_rule_does_not_surviv
 
 async def test_a_login_that_reject_would_turn_down_works_until_the_switch(lab, cms):
     gateway, account = await lab.start(cms, mode="report", **STRICT), await cms.new_account()
-    first, second = [await gateway.client().signed_in(account) for _ in range(2)]
+    first = await gateway.client().signed_in(account)
+    await asyncio.sleep(1)  # Within one second, old Strapi would give both the very same token.
+    second = await gateway.client().signed_in(account)
     assert (await first.work(), await second.work(), would_refuse(gateway)[0]) == ("ok", "ok", "session_active")
     enforcing = await lab.start(cms, **STRICT)
     assert [await client.copy(url=enforcing.url).work() for client in (first, second)] == ["ok", "session_unknown"]
