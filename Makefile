@@ -9,7 +9,7 @@ demo: .venv/installed-demo
 
 # More workers than a small machine has cores, since many of these tests wait.
 test: .venv/installed-test
-	$(BIN)/pytest -n 4 -m "not system" $(ARGS)
+	$(BIN)/pytest -n 3 -m "not system" $(ARGS)
 
 test-system: .venv/installed-test
 	$(BIN)/pytest -n 2 --dist loadfile -m system $(ARGS)

@@ -1,12 +1,14 @@
 """The CMSs and the lab, as fixtures."""
 
 import functools
+import gc
 import itertools
 from contextlib import ExitStack
 
 import pytest
 from hypothesis import settings
 
+from gateway.config import document
 from tests.support.client import new_http
 from tests.support.databases import SERVERS, run_server
 from tests.support.lab import Lab
@@ -17,6 +19,15 @@ from tests.support.wordpress import run_wordpress
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _quicker():
+    """Hundreds of gateways are started: each profile is parsed once, and what is imported is not searched for cycles."""
+    gc.freeze()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(document, "_compose", functools.lru_cache(document._compose))
+        yield
 
 
 def system(*names):
