@@ -23,7 +23,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def _quicker():
-    """Hundreds of gateways are started: each profile is parsed once, and what is imported is not searched for cycles."""
+    """Hundreds of gateways are started: each profile is parsed once, and imports are not searched for cycles."""
     gc.freeze()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(document, "_compose", functools.lru_cache(document._compose))
