@@ -1,5 +1,6 @@
 """The one exception with which any layer turns a request down, and its reason codes."""
 
+from collections.abc import Mapping
 from enum import StrEnum
 
 
@@ -21,6 +22,7 @@ class Reason(StrEnum):
     SESSION_REVOKED = "session_revoked"
     SESSION_CLOSED = "session_closed"
     SESSION_UNKNOWN = "session_unknown"
+    CONFIRMATION_REQUIRED = "confirmation_required"
     BAD_REQUEST = "bad_request"
     TOO_LARGE = "too_large"
     NOT_FOUND = "not_found"
@@ -46,6 +48,7 @@ _STATUSES = {
     Reason.COUNTRY_BLOCKED: 403,
     Reason.FORBIDDEN: 403,
     Reason.SESSION_ACTIVE: 409,
+    Reason.CONFIRMATION_REQUIRED: 409,
     Reason.BAD_REQUEST: 400,
     Reason.TOO_LARGE: 413,
     Reason.NOT_FOUND: 404,
@@ -58,12 +61,19 @@ class Refusal(Exception):
     """`cause` is shown to the caller and logged, so it never quotes the request."""
 
     def __init__(
-        self, reason: Reason, cause: str | None = None, *, retry_after: float | None = None, status: int | None = None
+        self,
+        reason: Reason,
+        cause: str | None = None,
+        *,
+        retry_after: float | None = None,
+        status: int | None = None,
+        details: Mapping[str, object] | None = None,
     ) -> None:
         super().__init__(reason.value)
         self.reason = reason
         self.cause = cause
         self.retry_after = retry_after
+        self.details = details or {}
         self.status = status or reason.status
         # The login that this answers has been counted as a failure, and must not count as refused too.
         self.follows_failure = False

@@ -1,17 +1,17 @@
-"""The periodic work. It tidies up and tells the CMS; no refusal depends on it."""
+"""The periodic work. It tidies up and delivers; no refusal depends on it."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
+from functools import partial
 
 from structlog.typing import FilteringBoundLogger
 
-from gateway.guards.devices import Devices
-from gateway.guards.failban import Failban
-from gateway.guards.lockout import Lockout
+from gateway.events.audit import Audit
+from gateway.events.bus import Events
+from gateway.events.outbox import Outbox, Target
 from gateway.guards.logouts import Logouts
 from gateway.guards.session_rates import SHARE_EVERY, SessionRates
-from gateway.guards.sessions import Sessions
 from gateway.store.database import CALL_LIMIT, Database, DatabaseUnavailable, Work
 from gateway.store.feed import ChangeFeed
 from gateway.store.leadership import Leadership
@@ -22,6 +22,7 @@ _BATCHES_PER_ROUND = 20
 _CHANGES_KEPT = 3600
 _RECEIPTS_KEPT = 60
 _PULSE = 1.0
+_HEAD_EVERY = 600
 
 
 class Watcher:
@@ -30,12 +31,13 @@ class Watcher:
         database: Database,
         feed: ChangeFeed,
         leadership: Leadership,
-        sessions: Sessions,
-        lockout: Lockout,
-        failban: Failban,
-        devices: Devices,
+        chores: Sequence[Work[int]],
         logouts: Logouts,
         rates: SessionRates,
+        events: Events,
+        audit: Audit,
+        outbox: Outbox,
+        targets: Sequence[Target],
         log: FilteringBoundLogger,
     ) -> None:
         self._database = database
@@ -43,16 +45,15 @@ class Watcher:
         self._leadership = leadership
         self._logouts = logouts
         self._rates = rates
+        self._events = events
+        self._audit = audit
+        self._outbox = outbox
+        self._targets = targets
         self._log = log
         self._stopping = asyncio.Event()
         self._tasks: list[asyncio.Task[None]] = []
         self._chores: list[Work[int]] = [
-            sessions.sweep,
-            lockout.lift_expired,
-            failban.lift_expired,
-            sessions.prune,
-            devices.prune,
-            lockout.trim,
+            *chores,
             lambda tx: tx.usage.prune(tx.now),
             lambda tx: tx.strikes.prune(tx.now),
             lambda tx: tx.state.prune_changes(tx.now - _CHANGES_KEPT),
@@ -64,13 +65,17 @@ class Watcher:
         return self._leadership.held
 
     def start(self) -> None:
-        # Apart, so that a slow CMS delays no sweep. The catch-up is for public requests, which never wait for one.
+        # Apart, so that a slow CMS or webhook delays nothing else.
+        # The catch-up is for public requests, which never wait for one.
         loops = (
             self._repeat(self._feed.catch_up, _PULSE),
             self._repeat(self._rates.share, SHARE_EVERY),
+            self._repeat(self._events.flush, _PULSE),
             self._repeat(self._leadership.seek, _PULSE),
             self._repeat(self.sweep, SWEEP_INTERVAL, as_leader=True),
             self._repeat(self.end_cms_sessions, _PULSE, as_leader=True),
+            self._repeat(self._audit.log_head, _HEAD_EVERY, as_leader=True),
+            *(self._repeat(partial(self.deliver, target), _PULSE, as_leader=True) for target in self._targets),
         )
         self._tasks = [asyncio.create_task(loop) for loop in loops]
 
@@ -91,8 +96,14 @@ class Watcher:
                     break
 
     async def end_cms_sessions(self) -> None:
+        await self._work_off(self._logouts.run_due)
+
+    async def deliver(self, target: Target) -> None:
+        await self._work_off(partial(self._outbox.deliver, target))
+
+    async def _work_off(self, batch: Callable[[], Awaitable[bool]]) -> None:
         for _ in range(_BATCHES_PER_ROUND):
-            if self._stopping.is_set() or not await self._logouts.run_due():
+            if self._stopping.is_set() or not await batch():
                 break
 
     async def _repeat(self, job: Callable[[], Awaitable[None]], interval: float, *, as_leader: bool = False) -> None:
@@ -107,7 +118,7 @@ class Watcher:
             except DatabaseUnavailable:
                 pass  # The store has logged it.
             except Exception as error:
-                self._log.error("watcher_failed", job=job.__name__, error=error)
+                self._log.error("watcher_failed", error=error)
             await self._rest(next_round - loop.time())
 
     async def _rest(self, seconds: float) -> None:

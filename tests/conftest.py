@@ -12,6 +12,7 @@ from gateway.config import document
 from tests.support.client import new_http
 from tests.support.databases import SERVERS, run_server
 from tests.support.lab import Lab
+from tests.support.mailbox import run_mailbox
 from tests.support.stand_in import StandIn
 from tests.support.strapi import run_strapi
 from tests.support.wagtail import Django, Wagtail, run_project
@@ -126,3 +127,19 @@ def cms(request):
 @pytest.fixture(params=["stand_in", *system("strapi", "strapi_legacy")])
 def token_cms(request):
     return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(params=system("strapi", "strapi_legacy"))
+def any_strapi(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def named_cms(request, name):
+    return request.getfixturevalue(name)
+
+
+@pytest.fixture
+async def mailbox():
+    async with run_mailbox() as running:
+        yield running

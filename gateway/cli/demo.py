@@ -1,5 +1,6 @@
 """`admin-gateway demo`."""
 
+import json
 import signal
 import sys
 import tempfile
@@ -23,11 +24,13 @@ def demo(listen: str) -> None:
         signal.signal(number, lambda *_: sys.exit(1))
 
     def welcome(running: Running) -> None:
-        click.echo(tour.welcome(running.listen, running.metrics))
+        click.echo(tour.welcome(running.listen, running.metrics, config))
 
     with plain_errors(), tempfile.TemporaryDirectory(prefix="admin-gateway-demo-") as name:
-        folder, port = Path(name), site.free_port()
-        document = Document("demo", folder, tour.settings(port))
+        folder, config, port = Path(name), Path(name, "gateway.yaml"), site.free_port()
+        # On disk, so that the other commands can be tried too.
+        config.write_text(json.dumps(tour.settings(port)))
+        document = Document.read(config)
         document.override(("listen",), listen, "--listen")
         settings, profile = load_settings(document)
         click.echo(tour.PREPARING)

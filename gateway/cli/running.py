@@ -6,6 +6,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import click
 
@@ -17,6 +18,11 @@ from gateway.config.settings import Settings
 from gateway.events.log import LibraryHandler, make_log
 from gateway.store.database import DatabaseUnavailable
 from gateway.store.schema import StoreError
+
+DEFAULT_FILE = Path("gateway.yaml")
+config_option = click.option(
+    "-c", "--config", type=Path, metavar="FILE", help=f"The settings.  [default: {DEFAULT_FILE}, if it exists]"
+)
 
 
 @contextmanager

@@ -5,19 +5,15 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.running import plain_errors, serve_until_stopped
+from gateway.cli.running import DEFAULT_FILE, config_option, plain_errors, serve_until_stopped
 from gateway.cms.loader import built_in_profiles, load_settings
 from gateway.cms.profile import Profile
 from gateway.config.loader import gather
 from gateway.config.settings import Settings
 
-_DEFAULT_FILE = Path("gateway.yaml")
-
 
 @click.command()
-@click.option(
-    "-c", "--config", type=Path, metavar="FILE", help=f"The settings.  [default: {_DEFAULT_FILE}, if it exists]"
-)
+@config_option
 @click.option("--upstream", metavar="URL", help="The CMS's address; stands for upstream.url.")
 @click.option(
     "--profile", metavar="NAME", help=f"{', '.join(built_in_profiles())} or a file; stands for upstream.profile."
@@ -25,11 +21,11 @@ _DEFAULT_FILE = Path("gateway.yaml")
 @click.option("--listen", metavar="HOST:PORT", help="Where to listen.  [default: 127.0.0.1:8080]")
 def serve(config: Path | None, upstream: str | None, profile: str | None, listen: str | None) -> None:
     """Run the gateway."""
-    if config is None and _DEFAULT_FILE.exists():
-        config = _DEFAULT_FILE
+    if config is None and DEFAULT_FILE.exists():
+        config = DEFAULT_FILE
     if config is None and not (upstream and profile):
         raise click.UsageError(
-            f"There is no {_DEFAULT_FILE} here. Give --config FILE, or --upstream URL --profile NAME."
+            f"There is no {DEFAULT_FILE} here. Give --config FILE, or --upstream URL --profile NAME."
         )
 
     def load() -> tuple[Settings, Profile]:

@@ -13,13 +13,14 @@ from gateway.clock import Clock
 from gateway.cms.credentials import Carrier
 from gateway.cms.fields import encode_fields
 from gateway.cms.message import Answer
-from gateway.cms.names import spelling, storable
+from gateway.cms.names import spelling
 from gateway.cms.profile import Profile
 from gateway.cms.session import CmsSession, Identity
 from gateway.cms.terms import Call
 from gateway.proxy.headers import forwarding
 from gateway.proxy.upstream import Upstream
 from gateway.refusal import Reason, Refusal
+from gateway.store.text import storable
 
 CALL_LIMIT = 10.0
 
@@ -40,6 +41,7 @@ class Conversation:
     # What a relative path starts from.
     location: str = "/"
     found: dict[str, list[str]] = field(default_factory=dict, repr=False)
+    answer: Answer | None = field(default=None, repr=False)
     _random: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
 
     def first(self, name: str) -> str | None:
@@ -101,6 +103,7 @@ class CmsCalls:
                 raise Misfit(
                     f"the CMS answered {call.method} {call.path} unexpectedly, with {answer.status}", answer.status
                 )
+            talk.answer = answer
             talk.session = talk.session.renewed(self._carrier.issued(answer, self._clock.now()).credentials)
             if call.role:
                 talk.found.setdefault("roles", []).append(call.role)

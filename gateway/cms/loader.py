@@ -1,6 +1,8 @@
 """Loads the profile that the settings name, and checks the settings against it."""
 
+import difflib
 import posixpath
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +11,19 @@ from multidict import CIMultiDict
 from gateway.cms.profile import Profile
 from gateway.cms.route import RouteKind
 from gateway.cms.router import Router, below
-from gateway.config.document import Document
-from gateway.config.settings import Exemptions, Settings, UpstreamSettings
+from gateway.config.document import Document, Key
+from gateway.config.settings import Exemptions, Grant, Settings, UpstreamSettings
 from gateway.config.values import resolve_path
+from gateway.events.entries import OWN_RESOURCES
+from gateway.events.event import Kind
 from gateway.proxy.target import Target
 
 _BUILT_IN = Path(__file__).with_name("profiles")
+_WITH_ROLES: list[tuple[type[Exemptions | Grant], tuple[str, ...]]] = [
+    (Exemptions, ("sessions", "exempt")),
+    (Grant, ("operators", "view")),
+    (Grant, ("operators", "manage")),
+]
 
 
 def built_in_profiles() -> list[str]:
@@ -34,9 +43,16 @@ def load_settings(document: Document) -> tuple[Settings, Profile]:
         _check_roles(document, profile)
         if partial:
             _check_paths(document, profile, partial)
-    if settings is None or profile is None or document.has_problems:
+            _check_names(document, profile, partial)
+    if settings is None or profile is None or document.problems:
         raise document.error()
     return settings, profile
+
+
+def load_without_cms(document: Document) -> tuple[Settings, Profile]:
+    """For a command on the database of a gateway that is run by flags alone. The CMS is never called."""
+    document.data["upstream"] = {"url": "http://cms.invalid", "profile": "strapi"}
+    return load_settings(document)
 
 
 def load_profile(path: Path, admin_path: str | None = None) -> Profile:
@@ -44,7 +60,7 @@ def load_profile(path: Path, admin_path: str | None = None) -> Profile:
     admin = (admin_path or str(document.data.get("admin_path", ""))).rstrip("/")
     document.data = _fill(document.data, {"{admin}": admin, "{admin_parent}": posixpath.dirname(admin).rstrip("/")})
     profile = document.validate(Profile)
-    if profile is None or document.has_problems:
+    if profile is None or document.problems:
         raise document.error()
     return profile
 
@@ -58,10 +74,11 @@ def _read_extended(path: Path) -> Document:
         document.complain(("extends",), f"must be one of {', '.join(built_in_profiles())}")
         raise document.error()
     base = _read_extended(_BUILT_IN / f"{name}.yaml").data
-    routes = document.data.get("routes") or []
+    lists = {name: document.data.get(name) or [] for name in ("routes", "writes")}
     document.data = _merge(base, document.data)
-    # Its own routes come first, so they win, and their errors keep their lines.
-    document.data["routes"] = [*(routes if isinstance(routes, list) else [routes]), *base["routes"]]
+    # Its own come first, so they win, and their errors keep their lines.
+    for name, own in lists.items():
+        document.data[name] = [*(own if isinstance(own, list) else [own]), *base[name]]
     return document
 
 
@@ -96,10 +113,29 @@ def _find_profile(document: Document) -> Path | None:
 
 
 def _check_roles(document: Document, profile: Profile) -> None:
-    exempt, known = document.section(Exemptions, "sessions", "exempt"), profile.known_roles
-    if exempt and known is not None and not known.issuperset(exempt.roles):
-        roles = ", ".join(sorted(known)) or "none"
-        document.complain(("sessions", "exempt", "roles"), f"the roles that this profile can tell are: {roles}")
+    for model, key in _WITH_ROLES:
+        section: Exemptions | Grant | None = document.section(model, *key)
+        if section and (problem := profile.problem_with_roles(section.roles)):
+            document.complain((*key, "roles"), problem)
+
+
+def _check_names(document: Document, profile: Profile, settings: Settings) -> None:
+    events = [kind.value for kind in Kind]
+    resources = sorted({*OWN_RESOURCES, *(rule.resource for rule in profile.writes)})
+    lists: dict[Key, tuple[Sequence[str], Sequence[str]]] = {
+        ("audit", "ignore"): (settings.audit.ignore, events + resources)
+    }
+    hooks = settings.notifications.webhooks
+    for number, hook in enumerate(hooks):
+        lists[document.as_written(("notifications", "webhooks", number, "events"))] = hook.events, events
+        if any(other.url == hook.url for other in hooks[:number]):
+            document.complain(("notifications", "webhooks", number), "has the url of another; list the events in one")
+    for key, (names, known) in lists.items():
+        for name in set(names).difference(known):
+            near = difflib.get_close_matches(name, known, n=1)
+            document.complain(
+                key, f"holds an unknown name; did you mean {near[0]}?" if near else f"takes {', '.join(known)}"
+            )
 
 
 def _check_paths(document: Document, profile: Profile, settings: Settings) -> None:

@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 from urllib.parse import parse_qsl, unquote
 
 from gateway.cms.fields import Fields, parse_fields, read_as
-from gateway.cms.profile import Dialect
+from gateway.cms.profile import Profile
 from gateway.cms.terms import Conditions, Extract, Outcome
 from gateway.proxy.cookies import sent_cookies, set_cookies
 from gateway.proxy.headers import Headers
@@ -27,7 +27,10 @@ class Message(ABC):
         if extract is None:
             return []
         label = "{0}={1}" if extract.labelled else "{1}"
-        values = [label.format(selector, value) for selector in extract.source for value in self.select(selector)]
+        values: list[str] = []
+        for selector in extract.source:
+            if not (extract.first and values):
+                values += [label.format(selector, value) for value in self.select(selector)]
         if extract.pattern is None:
             return values
         return [found[min(1, extract.pattern.groups)] or "" for found in map(extract.pattern.search, values) if found]
@@ -43,8 +46,10 @@ class Message(ABC):
 class Question(Message):
     """A request, and once there is one, its `reply`."""
 
-    def __init__(self, dialect: Dialect, target: Target, headers: Headers, body: bytes | None) -> None:
-        self._dialect = dialect
+    def __init__(self, profile: Profile, method: str, target: Target, headers: Headers, body: bytes | None) -> None:
+        self._dialect = profile.dialect
+        self._method_overrides = profile.method_overrides
+        self._method = method
         self._target = target
         self._headers = headers
         self._body = body
@@ -63,6 +68,12 @@ class Question(Message):
                 return _find(self.fields, name)
             case "param":
                 return self.select(f"body.{name}") or self.select(f"query.{name}")
+            case "method":
+                return [next((v for each in self._method_overrides for v in self.select(each)), self._method).upper()]
+            case "target":
+                return [unquote(self._target.raw)]
+            case "path" if not name:
+                return [unquote(self._target.path)]
             case "path":
                 return unquote(self._target.path).strip("/").split("/")[::-1][int(name) - 1 :][:1]
             case "reply" if self.reply:

@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterable
 from anyascii import anyascii
 
 from gateway.cms.profile import Fold
-
-LONGEST_NAME = 255
+from gateway.store.text import LONGEST_NAME
 
 # MySQL's collations pass over these, though Unicode does not call them marks.
 _WEIGHTLESS = dict.fromkeys([0x06DE, 0x0824, 0x0828, 0x1CD3, 0x1CF2, 0xFE73])
@@ -40,8 +39,3 @@ def is_plain(name: str) -> bool:
 def looks_like_a_name(text: str) -> bool:
     """An e-mail address, or a word with at most a capital first and a number last: few passwords are either."""
     return bool(re.fullmatch(r"[\w.+'-]+@[\w.-]+\.[a-zA-Z]{2,}|[a-z][a-z._-]*[0-9]{0,4}|[A-Z][a-z]*", text.strip()))
-
-
-def storable(text: str) -> str:
-    """Text from outside, made fit for a column on every engine."""
-    return (text if text.isprintable() else "".join(filter(str.isprintable, text)))[:LONGEST_NAME]

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from enum import StrEnum
 from string import Template
 from typing import Annotated, Self
@@ -9,7 +10,8 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from gateway.cms.route import Route
-from gateway.cms.terms import Call, Pick
+from gateway.cms.terms import Call, Pick, Selector
+from gateway.cms.writes import Write
 from gateway.config.values import Choice, HeaderName, Many, Section, UrlPath
 
 
@@ -117,6 +119,8 @@ class Csrf(Section):
 class Browser(Section):
     panels: Annotated[Many[Panel], Field(min_length=1)]
     signed_out_pages: Many[UrlPath] = ()
+    own_account_pages: Many[UrlPath] = ()
+    renewal: UrlPath | None = None
     token_storage: Many[str] = ()
     edit_forms: str | None = None
     unsaved_marks: str | None = None
@@ -134,19 +138,22 @@ class Profile(Section):
     protect: Many[UrlPath]
     credentials: CredentialRules
     routes: Many[Route]
+    writes: Many[Write] = ()
+    method_overrides: Many[Selector] = ()
     member_roles: Many[str] = ()
+    top_role: str | None = None
     fit: Many[Check] = ()
     whoami: Many[Call] = ()
     end_session: Many[Call] = ()
     errors: Errors = Errors()
     browser: Browser
 
-    @property
-    def known_roles(self) -> frozenset[str] | None:
-        """None where the CMS itself says which roles an account has."""
-        if any("roles" in call.take for call in self.whoami):
+    def problem_with_roles(self, roles: Iterable[str]) -> str | None:
+        """Where roles can only be probed, the settings may name no other."""
+        known = {call.role for call in self.whoami if call.role}
+        if any("roles" in call.take for call in self.whoami) or known.issuperset(roles):
             return None
-        return frozenset(call.role for call in self.whoami if call.role)
+        return f"the roles that this profile can tell are: {', '.join(sorted(known)) or 'none'}"
 
     @property
     def tells_who(self) -> bool:

@@ -71,13 +71,15 @@ class AccountChange(Section):
     ask: Call | None = None
 
 
-class Route(Section):
-    kind: Choice[RouteKind] = RouteKind.GUARDED
+class Match(Section):
     method: Many[Method] = ()
     path: Many[UrlPath]
     where: Conditions = Field(default_factory=dict)
     unless: Conditions = Field(default_factory=dict)
 
+
+class Route(Match):
+    kind: Choice[RouteKind] = RouteKind.GUARDED
     needs_session: bool = True
     credentials: Choice[Passing] = Passing.LIVE
     # For each field of the body, the credential that it carries.

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 
 from gateway.cms.message import Question
 from gateway.cms.profile import PathRules, Profile
-from gateway.cms.route import Login, Route, RouteKind
+from gateway.cms.route import Login, Match, Route, RouteKind
 from gateway.cms.terms import Conditions
+from gateway.cms.writes import Write
 from gateway.config.settings import Settings
 from gateway.proxy.headers import Headers
 from gateway.proxy.target import Target
@@ -19,7 +20,8 @@ _GLOB_PARTS = re.compile(r"(/\*\*(?=/|$)|\*\*|\*|\{[^{}]*\})")
 class Router:
     def __init__(self, profile: Profile, settings: Settings) -> None:
         upstream = settings.upstream
-        self._dialect = profile.dialect
+        self._profile = profile
+        self._writes = [(_compile(rule.path, profile.paths), rule) for rule in profile.writes]
         self._public = Route(kind=RouteKind.PUBLIC, path=())
         guarded = Route(kind=RouteKind.GUARDED, path=profile.protect)
         sso = Route(kind=RouteKind.LOGIN, path=upstream.sso_callbacks, login=Login(sso=True, members=True))
@@ -33,14 +35,12 @@ class Router:
         def added(like: Route, paths: Iterable[str]) -> Route:
             return like.model_copy(update={"path": tuple(below(settings.base_path, path) for path in paths)})
 
-        self._websocket_paths = _compile(
-            added(guarded, _with_subpaths(upstream.websocket_paths)).path or ["-"], profile.paths
-        )
+        self._websocket_paths = _compile(added(guarded, _with_subpaths(upstream.websocket_paths)).path, profile.paths)
         self._added_guard = added(guarded, _with_subpaths(upstream.guarded_paths))
-        self._guarded_paths = _compile(self._added_guard.path or ["-"], profile.paths)
+        self._guarded_paths = _compile(self._added_guard.path, profile.paths)
         doors = [route for route in profile.routes if route.login and route.login.password]
         others = [route for route in profile.routes if route not in doors]
-        # The first match wins, so no setting can hide a route that the profile declares.
+        # The first match wins, so no setting can hide a login with a password.
         routes = [
             *doors,
             added(sso, upstream.sso_callbacks),
@@ -60,20 +60,30 @@ class Router:
 
     def classify(self, method: str, target: Target, headers: Headers, body: bytes | None = None) -> Route:
         """Raises BodyNeeded if the answer depends on a body that was not given."""
-        question = Question(self._dialect, target, headers, body)
+        question = self.question(method, target, headers, body)
         first, *others = (self._match(method, path, question) for path in target.readings())
         if any(other is not first for other in others):
             raise Refusal(Reason.BAD_REQUEST, "the path can be read in more than one way")
         return first
 
+    def write(
+        self, method: str, target: Target, headers: Headers, body: bytes | None, *, by_editor: bool
+    ) -> Write | None:
+        """The first that fits any reading of the path; one that skips has to fit them all. Raises BodyNeeded."""
+        question, paths = self.question(method, target, headers, body), target.readings()
+        for pattern, rule in self._writes:
+            if (by_editor or rule.anyone) and (all if rule.skip else any)(
+                _fits(rule, pattern, method, path, question) for path in paths
+            ):
+                return rule
+        return None
+
+    def question(self, method: str, target: Target, headers: Headers, body: bytes | None) -> Question:
+        return Question(self._profile, method, target, headers, body)
+
     def _match(self, method: str, path: str, question: Question) -> Route:
         for pattern, route, result in self._routes:
-            if (
-                (not route.method or method in route.method)
-                and pattern.fullmatch(path)
-                and _meets(question, route.where)
-                and not (route.unless and _meets(question, route.unless))
-            ):
+            if _fits(route, pattern, method, path, question):
                 # Guarded beats public.
                 return self._added_guard if result is self._public and self._guarded_paths.fullmatch(path) else result
         return self._public
@@ -82,6 +92,15 @@ class Router:
 def below(base: str, path: str) -> str:
     """A path in the settings may be written with the sub-path or without."""
     return path.removeprefix(base) if path.startswith(f"{base}/") else path
+
+
+def _fits(match: Match, pattern: re.Pattern[str], method: str, path: str, question: Question) -> bool:
+    return bool(
+        (not match.method or method in match.method)
+        and pattern.fullmatch(path)
+        and _meets(question, match.where)
+        and not (match.unless and _meets(question, match.unless))
+    )
 
 
 def _meets(question: Question, conditions: Conditions) -> bool:
@@ -107,4 +126,4 @@ def _compile(globs: Iterable[str], rules: PathRules) -> re.Pattern[str]:
     choices = ("".join(map(_translate, _GLOB_PARTS.split(glob))) for glob in globs)
     ending = "/?" if rules.ignore_final_slash else ""
     flags = re.DOTALL | re.ASCII | (re.IGNORECASE if rules.ignore_case else 0)
-    return re.compile(f"(?:{'|'.join(choices)}){ending}", flags)
+    return re.compile(f"(?:{'|'.join(choices) or '(?!)'}){ending}", flags)

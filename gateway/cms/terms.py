@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from gateway.config.values import HeaderName, Many, Section
 
-_SELECTOR = re.compile(r"(reply\.)?((body|query|param|header|cookie|input)\.\S+|path\.[1-9]|text)")
+_SELECTOR = re.compile(r"(reply\.)?((body|query|param|header|cookie|input)\.\S+|path(\.[1-9])?|target|method|text)")
 
 
 def _selector(text: str) -> str:
@@ -28,6 +28,8 @@ class Extract(Section):
     pattern: re.Pattern[str] | None = None
     # Each value with its selector before it, so that two fields with the same value stay apart.
     labelled: bool = False
+    # Only the first selector that picks anything.
+    first: bool = False
 
 
 Pick = Annotated[

@@ -29,6 +29,7 @@ _MESSAGES = {
     "missing": "is required",
     "model_type": "takes keys under it, not a single value or a list",
     "dict_type": "takes keys under it, not a single value or a list",
+    "too_short": "needs at least one entry",
     "tuple_type": "takes a list",
     "string_type": "takes one piece of text",
     "int_type": "takes a whole number",
@@ -72,7 +73,7 @@ class Document:
         document.data = data or {}
         return document
 
-    def override(self, key: tuple[str, ...], value: str, flag: str) -> None:
+    def override(self, key: tuple[str, ...], value: object, flag: str) -> None:
         section = self.data
         for part in key[:-1]:
             if not isinstance(section.get(part), dict):
@@ -94,7 +95,7 @@ class Document:
             return model.model_validate(_without_empty_sections(model, self.data), context={"folder": self.folder})
         except ValidationError as failure:
             for error in failure.errors(include_input=False, include_url=False):
-                self.complain(self._as_written(error["loc"]), _explain(model, error))
+                self.complain(self.as_written(error["loc"]), _explain(model, error))
             return None
 
     def section(self, model: type[Model], *key: str) -> Model | None:
@@ -108,8 +109,8 @@ class Document:
             return None
 
     @property
-    def has_problems(self) -> bool:
-        return bool(self._problems)
+    def problems(self) -> Mapping[Key, str]:
+        return self._problems
 
     def error(self) -> SettingsError:
         return SettingsError(*(self._describe(key) for key in sorted(self._problems, key=self._line)))
@@ -123,11 +124,12 @@ class Document:
     def _line(self, key: Key) -> int:
         return next((self._lines[key[:end]] for end in range(len(key), 0, -1) if key[:end] in self._lines), 1)
 
-    def _as_written(self, key: Key) -> Key:
+    def as_written(self, key: Key) -> Key:
         """Without the steps that a short form leaves out: one value may stand for a list, and has no index."""
         written: Key = ()
         for part in key:
-            if (*written, part) in self._lines or part not in (0, "from", "[key]"):
+            is_short_form = part in (0, "[key]") or (part == "from" and written != ("mail",))
+            if (*written, part) in self._lines or not is_short_form:
                 written = (*written, part)
         return written
 

@@ -25,7 +25,10 @@ def as_text(schema: dict[str, Any]) -> str:
 
 def settings_schema() -> str:
     schema = Settings.model_json_schema(schema_generator=_WithoutSectionDefaults)
-    schema["properties"] |= {f"{name}_file": {"type": "string"} for name in WITH_FILE_TWIN}
+    for model, names in WITH_FILE_TWIN.items():
+        section = schema["$defs"].get(model, schema)
+        section["properties"] |= {f"{name}_file": {"type": "string"} for name in names}
+        section["required"] = [name for name in section.get("required", ()) if name not in names]
     return as_text(schema)
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from gateway.config.database import SqliteFile
 from gateway.config.document import SettingsError, read_text
-from gateway.config.settings import SHORTEST_SECRET, Settings
+from gateway.config.settings import Settings
+from gateway.config.values import SHORTEST_SECRET
 
 
 def find_secret(settings: Settings) -> str:

@@ -3,9 +3,10 @@
 from enum import StrEnum
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator, SecretStr, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, SecretStr, ValidationInfo, field_validator, model_validator
 
 from gateway.config.database import DatabaseServer, DatabaseUrl
+from gateway.config.notifications import MailSettings, NotificationSettings
 from gateway.config.values import (
     Choice,
     Count,
@@ -19,22 +20,12 @@ from gateway.config.values import (
     Network,
     Origin,
     RateText,
+    Secret,
     Section,
     SiteUrl,
     UrlPath,
     written,
 )
-
-SHORTEST_SECRET = 16
-
-
-def _long_enough(secret: SecretStr) -> SecretStr:
-    if len(secret.get_secret_value()) < SHORTEST_SECRET:
-        raise ValueError(f"is shorter than {SHORTEST_SECRET} characters; make one with `openssl rand -hex 32`")
-    return secret
-
-
-Secret = Annotated[SecretStr, AfterValidator(_long_enough)]
 
 
 class SecondLogin(StrEnum):
@@ -165,6 +156,23 @@ class MachineAccessSettings(Section):
     networks: Many[Network] = ()
 
 
+class AuditSettings(Section):
+    retention: Duration | None = written("365d")
+    max_data_size: Annotated[int, Field(ge=0, le=50_000)] = 10_000
+    ignore: Many[Choice[str]] = ()
+
+
+class Grant(Section):
+    roles: Many[str] = ()
+    accounts: Many[str] = ()
+
+
+class OperatorSettings(Section):
+    view: Grant = Grant()
+    manage: Grant = Grant()
+    read_only_policy: bool = False
+
+
 class Settings(Section):
     listen: Listen = written("127.0.0.1:8080")
     public_url: SiteUrl | None = None
@@ -187,6 +195,10 @@ class Settings(Section):
     machine_access: MachineAccessSettings = MachineAccessSettings()
     security_headers: SecurityHeaderSettings = SecurityHeaderSettings()
     allowed_origins: Many[Origin] = ()
+    mail: MailSettings = MailSettings()
+    notifications: NotificationSettings = NotificationSettings()
+    audit: AuditSettings = AuditSettings()
+    operators: OperatorSettings = OperatorSettings()
 
     @property
     def enforcing(self) -> bool:

@@ -16,6 +16,7 @@ from pydantic import (
     Field,
     GetJsonSchemaHandler,
     PlainValidator,
+    SecretStr,
     ValidationInfo,
 )
 from pydantic.json_schema import JsonSchemaValue
@@ -37,6 +38,7 @@ _UNITS = {
 }
 _AMOUNT = r"(\d+(?:\.\d+)?)\s*([a-z]+)\s*"
 _LONGEST = 3650 * 86400
+SHORTEST_SECRET = 16
 
 
 class Section(BaseModel):
@@ -77,7 +79,7 @@ def written(text: str) -> Any:
     return Field(text)
 
 
-def _duration(value: object) -> float:
+def parse_duration(value: object) -> float:
     text = str(value).strip().lower()
     if re.fullmatch(r"\d+(\.\d+)?", text):
         raise ValueError(f'"{text}" has no unit; write {text}m for minutes, or use s, h or d')
@@ -88,6 +90,11 @@ def _duration(value: object) -> float:
     if not 1 <= seconds <= _LONGEST:
         raise ValueError("must be between 1s and 3650d")
     return seconds
+
+
+def duration_text(seconds: float) -> str:
+    size, unit = next((pair for pair in ((86400, "d"), (3600, "h"), (60, "m")) if seconds % pair[0] == 0), (1, "s"))
+    return f"{seconds / size:.12g}{unit}"
 
 
 def parse_network(value: object) -> IPNetwork:
@@ -151,7 +158,7 @@ def _rate(value: object) -> Rate:
     period = re.sub(r"^\s*(?=[a-zA-Z])", "1", period)
     if not re.fullmatch(r"\s*[1-9][0-9]{0,5}\s*", count) or not period:
         raise ValueError("is not a rate; write one like 5/15m")
-    return Rate(int(count), _duration(period))
+    return Rate(int(count), parse_duration(period))
 
 
 class _OneOrMany:
@@ -161,10 +168,25 @@ class _OneOrMany:
 
 
 def _file(value: object, info: ValidationInfo) -> Path:
+    if isinstance(value, Path):
+        return value  # It was checked when the file was read.
     path = beside_file(str(value), info)
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises where this says no)
         raise ValueError("names no file; a relative path starts at the folder of the settings")
     return path
+
+
+def _folder(value: object, info: ValidationInfo) -> Path:
+    path = beside_file(str(value), info)
+    if not os.path.isdir(path):  # noqa: PTH112
+        raise ValueError("names no folder; a relative path starts at the folder of the settings")
+    return path
+
+
+def _long_enough(secret: SecretStr) -> SecretStr:
+    if len(secret.get_secret_value()) < SHORTEST_SECRET:
+        raise ValueError(f"is shorter than {SHORTEST_SECRET} characters; make one with `openssl rand -hex 32`")
+    return secret
 
 
 def _country(value: str) -> str:
@@ -188,6 +210,12 @@ def _bare_origin(site: Site) -> Site:
     return site
 
 
+def _no_switch(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("takes a whole number")
+    return value
+
+
 def _as_list(value: object) -> object:
     if value is None:
         return ()
@@ -207,7 +235,7 @@ def resolve_path(folder: Path, path: str) -> Path:
     return folder / os.path.expanduser(path)  # noqa: PTH111
 
 
-Duration = Annotated[float, PlainValidator(_duration, json_schema_input_type=str)]
+Duration = Annotated[float, PlainValidator(parse_duration, json_schema_input_type=str)]
 Network = Annotated[IPNetwork, PlainValidator(parse_network, json_schema_input_type=str)]
 RateText = Annotated[Rate, PlainValidator(_rate, json_schema_input_type=str)]
 Listen = Annotated[Endpoint, PlainValidator(_endpoint, json_schema_input_type=str)]
@@ -216,8 +244,10 @@ UrlPath = Annotated[str, AfterValidator(_url_path)]
 HeaderName = Annotated[str, AfterValidator(_header_name)]
 Origin = Annotated[SiteUrl, AfterValidator(_bare_origin)]
 File = Annotated[Path, PlainValidator(_file, json_schema_input_type=str)]
+Folder = Annotated[Path, PlainValidator(_folder, json_schema_input_type=str)]
+Secret = Annotated[SecretStr, AfterValidator(_long_enough)]
 Country = Annotated[str, AfterValidator(_country)]
 HeaderValue = Annotated[str, AfterValidator(_header_value)]
-Count = Annotated[int, Field(ge=1, le=1_000_000)]
+Count = Annotated[int, Field(ge=1, le=1_000_000), BeforeValidator(_no_switch)]
 Many = Annotated[tuple[T, ...], BeforeValidator(_as_list), _OneOrMany()]
 Choice = Annotated[T, BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)]

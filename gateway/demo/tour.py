@@ -1,5 +1,7 @@
 """The demo's settings, and what it tells a newcomer to try."""
 
+import sys
+from pathlib import Path
 from typing import Any
 
 from gateway.config.values import Endpoint
@@ -16,10 +18,11 @@ def settings(cms_port: int) -> dict[str, Any]:
         "sessions": {"idle_timeout": "2m", "warn_before": "1m"},
         "lockout": {"duration": "1m"},
         "failban": {"max_violations": 15, "duration": "1m"},
+        "mail": {"url": "terminal", "from": "admin-gateway <gateway@example.test>"},
     }
 
 
-def welcome(listen: Endpoint, metrics: Endpoint | None) -> str:
+def welcome(listen: Endpoint, metrics: Endpoint | None, config: Path) -> str:
     accounts = "\n".join(f"    {name:<7} {password}" for name, password in ACCOUNTS.items())
     return f"""
 Wagtail is running behind the gateway: http://{listen}/admin/
@@ -27,11 +30,14 @@ Wagtail is running behind the gateway: http://{listen}/admin/
   Accounts
 {accounts}
 
-  Three things to try
+  Things to try
     1. Single session. Sign in as editor, then again in a private window. The first window is told why it must leave.
     2. Idle logout. Sign in and touch nothing. A countdown opens after about a minute; after two you are signed out.
     3. Lockout. Type a wrong password for admin five times. The account is locked, here for one minute.
+    4. The console. Sign in as admin, and open http://{listen}/_gateway/console or the shield at the right edge.
+    5. The commands. In another terminal: {sys.argv[0]} audit list --config {config}
 
 Metrics: http://{metrics}/metrics
-Events are logged below. Ctrl-C stops everything and removes the site.
+Events are logged below, and mail is printed there and not sent.
+Ctrl-C stops everything and removes the site.
 """

@@ -1,24 +1,56 @@
-"""Hands each event to its listeners."""
+"""Hands each event to those who keep it in the database, and to those who only listen."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from weakref import WeakKeyDictionary
 
+from gateway.events.backlog import Backlog
 from gateway.events.event import Event
+from gateway.store.database import Database, DatabaseUnavailable
 from gateway.store.transaction import Transaction
 
 Listener = Callable[[Event], None]
+Keeper = Callable[[Transaction, Sequence[Event]], Awaitable[None]]
 
 
 class Events:
-    def __init__(self, *listeners: Listener) -> None:
-        self._listeners = list(listeners)
-
-    def listen(self, listener: Listener) -> None:
-        self._listeners.append(listener)
-
-    def emit(self, event: Event) -> None:
-        for listener in self._listeners:
-            listener(event)
+    def __init__(
+        self, database: Database, backlog: Backlog, keepers: Sequence[Keeper], listeners: Sequence[Listener]
+    ) -> None:
+        self._database = database
+        self._backlog = backlog
+        self._keepers = keepers
+        self._listeners = listeners
+        self._recorded: WeakKeyDictionary[Transaction, list[Event]] = WeakKeyDictionary()
 
     def record(self, tx: Transaction, event: Event) -> None:
-        """For an event that tells of a change: emitted once, and only if the change commits."""
-        tx.after_commit.append(lambda: self.emit(event))
+        """For an event that tells of a change: it commits with the change, or not at all."""
+        if tx not in self._recorded:
+            events = self._recorded[tx] = []
+            tx.before_commit.append(lambda committing: self._keep(committing, events))
+        self._recorded[tx].append(event)
+        tx.after_commit.append(lambda: self._tell(event))
+
+    def count(self, event: Event) -> None:
+        """For an event that anyone can cause at will. It is kept a moment later, and a flood as a summary."""
+        self._tell(event)
+        self._backlog.count(event)
+
+    async def report(self, event: Event) -> None:
+        """For what the CMS has done and cannot undo. It is kept now, or as soon as the database is back."""
+        self._tell(event)
+        self._backlog.add(event)
+        if self._database.up:
+            with suppress(DatabaseUnavailable):
+                await self.flush()
+
+    async def flush(self) -> None:
+        await self._backlog.drain(lambda events: self._database.write(lambda tx: self._keep(tx, events)))
+
+    async def _keep(self, tx: Transaction, events: Sequence[Event]) -> None:
+        for keeper in self._keepers:
+            await keeper(tx, events)
+
+    def _tell(self, event: Event) -> None:
+        for listener in self._listeners:
+            listener(event)

@@ -2,7 +2,6 @@
 
 import logging
 import traceback
-from dataclasses import asdict
 from pathlib import Path
 from typing import TextIO
 
@@ -10,7 +9,7 @@ import structlog
 from structlog.typing import EventDict, FilteringBoundLogger
 
 from gateway.events.bus import Listener
-from gateway.events.event import Caller, Event
+from gateway.events.event import Agent, Caller, Event, actor_name
 
 
 def make_log(stream: TextIO) -> FilteringBoundLogger:
@@ -27,13 +26,16 @@ def make_log(stream: TextIO) -> FilteringBoundLogger:
     return log
 
 
-def about(caller: Caller | None) -> dict[str, object]:
-    return asdict(caller) if caller else {}
+def about(caller: Agent | None) -> dict[str, object]:
+    names = ("address", "user_agent", "request_id", "country") if isinstance(caller, Caller) else ()
+    return {"actor": actor_name(caller)} | {name: getattr(caller, name) for name in names}
 
 
 def event_logger(log: FilteringBoundLogger) -> Listener:
     def write(event: Event) -> None:
-        subject = {"account": event.account, "session": event.session, "reason": event.reason}
+        subject = {"account": event.account_name, "session": event.session, "reason": event.reason}
+        if event.resource:
+            subject |= {"resource": event.resource.kind, "outcome": event.outcome.value}
         log.info(event.kind.value, **subject, **about(event.caller), **event.details)
 
     return write

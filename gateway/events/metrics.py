@@ -6,6 +6,7 @@ from gateway import __version__
 from gateway.events.event import Event, Kind
 from gateway.refusal import Reason
 
+CHANNELS = ("mail", "webhook")
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 _ENDINGS = (Kind.LOGOUT, Kind.SESSION_REPLACED, Kind.SESSION_EXPIRED, Kind.SESSION_REVOKED)
 _LOGIN_RESULTS = {Kind.LOGIN: "success", Kind.LOGIN_FAILED: "failure"}
@@ -30,6 +31,11 @@ class Metrics:
         self._logins = counter("logins_total", "Login attempts", "result")
         self._refusals = counter("refusals_total", "Requests that the gateway turned down", "reason")
         self._ended = counter("sessions_ended_total", "Sessions ended", "reason")
+        self._deliveries = counter(
+            "deliveries_total", "Tries at delivering mail and webhook calls", "channel", "result"
+        )
+        self.outbox_waiting = gauge("outbox_waiting", "Parcels in the outbox, across all replicas", "channel")
+        self.outbox_age = gauge("outbox_oldest_seconds", "How long the oldest parcel has waited", "channel")
         self.active_sessions = gauge("active_sessions", "Live sessions, across all replicas")
         self.locked_accounts = gauge("locked_accounts", "Locked accounts, across all replicas")
         self.banned_addresses = gauge("banned_addresses", "Banned addresses and networks, across all replicas")
@@ -42,6 +48,9 @@ class Metrics:
         # A series that appears only at 1 hides its first increase from rate().
         for result in ("success", "failure", "refused", "error"):
             self._logins.labels(result)
+        for channel in CHANNELS:
+            for result in ("success", "failure"):
+                self._deliveries.labels(channel, result)
         for reason in Reason:
             self._refusals.labels(reason.value)
             if reason.ends_session and reason is not Reason.SESSION_UNKNOWN:
@@ -56,6 +65,9 @@ class Metrics:
             self._refusals.labels(event.reason).inc()
             if result := event.details.get("login"):
                 self._logins.labels(result).inc()
+
+    def delivered(self, channel: str, result: str) -> None:
+        self._deliveries.labels(channel, result).inc()
 
     def answered(self, route: str, status: int, seconds: float, upstream_seconds: float | None) -> None:
         self._requests.labels(route, f"{status // 100}xx").inc()

@@ -1,14 +1,16 @@
 """What follows when an account changes: whatever it had earned as it was is void."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 from gateway.events.bus import Events
-from gateway.events.event import Caller, Event, Kind
+from gateway.events.event import Agent, Caller, Event, Kind
 from gateway.guards.accounts import Accounts
 from gateway.guards.devices import Devices
 from gateway.guards.sessions import Sessions
 from gateway.refusal import Reason
 from gateway.store.accounts import Account
+from gateway.store.state import Topic
 from gateway.store.transaction import Transaction
 
 
@@ -22,7 +24,7 @@ class AccountChanges:
     async def password_set(
         self, tx: Transaction, account: Account, caller: Caller, spared: Collection[str] = ()
     ) -> None:
-        self._events.record(tx, Event(Kind.PASSWORD_CHANGED, caller, account.name))
+        self._events.record(tx, Event(Kind.PASSWORD_CHANGED, caller, account))
         await self._devices.void(tx, account)
         await self._end_sessions(tx, account, caller, "password_changed", spared)
 
@@ -30,10 +32,18 @@ class AccountChanges:
         """Its roles, or whether it is active."""
         await self._end_sessions(tx, account, caller, "rights_changed")
 
-    async def deleted(self, tx: Transaction, account: Account, caller: Caller) -> None:
+    async def deleted(self, tx: Transaction, account: Account, caller: Agent, cause: str = "account_deleted") -> None:
         await self._devices.void(tx, account)
-        await self._end_sessions(tx, account, caller, "account_deleted")
+        await self._end_sessions(tx, account, caller, cause)
         await self._accounts.retire(tx, account)
+
+    async def email_pinned(self, tx: Transaction, account: Account, email: str, caller: Agent) -> None:
+        await tx.accounts.update(replace(account, pinned_email=email))
+        await tx.state.announce(
+            Topic.SESSION, [session.id for session in await tx.sessions.live_of(account.id)], tx.now
+        )
+        data = {"before": {"email": account.pinned_email}, "after": {"email": email}}
+        self._events.record(tx, Event(Kind.EMAIL_CHANGED, caller, account, data=data))
 
     async def renamed(self, tx: Transaction, account: Account, name: str, caller: Caller) -> None:
         # Where accounts go by name, whoever had this one before must be gone from the CMS.
@@ -43,7 +53,7 @@ class AccountChanges:
         await self._accounts.rename(tx, account, name)
 
     async def _end_sessions(
-        self, tx: Transaction, account: Account, caller: Caller, cause: str, spared: Collection[str] = ()
+        self, tx: Transaction, account: Account, caller: Agent, cause: str, spared: Collection[str] = ()
     ) -> None:
         await tx.accounts.note_change(account.id, tx.now)
         doomed = [session for session in await self._sessions.live_of(tx, account.id) if session.id not in spared]

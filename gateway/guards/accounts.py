@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from gateway.cms.names import likeness, looks_like_a_name, spelling, storable
+from gateway.cms.names import likeness, looks_like_a_name, spelling
 from gateway.cms.profile import Profile
 from gateway.cms.session import Identity
 from gateway.store.accounts import Account
 from gateway.store.keys import Key
 from gateway.store.queries import new_id
+from gateway.store.text import storable
 from gateway.store.transaction import Transaction
 
 
@@ -35,13 +36,18 @@ class Accounts:
         known = exact or await tx.accounts.by_likeness(self._likeness(typed))
         if known:
             return Subject(known.name, self._likeness(known.name), self._spelling(typed), exact)
-        # People type their password into the name field, and this name is logged and stored.
-        shown = (
-            storable(spelling(typed, self._folds))
-            if looks_like_a_name(typed)
-            else f"hidden-{self._likeness(typed)[:8]}"
-        )
-        return Subject(shown, self._likeness(typed), self._spelling(typed), None)
+        return Subject(self.shown(typed), self._likeness(typed), self._spelling(typed), None)
+
+    def shown(self, typed: str) -> str:
+        """People type their password into the name field, and a name is logged and stored."""
+        if looks_like_a_name(typed):
+            return storable(spelling(typed, self._folds))
+        return f"hidden-{self._likeness(typed)[:8]}"
+
+    async def meant_by(self, tx: Transaction, name_or_id: str) -> list[Account]:
+        """For an operator, who may type any of an account's names."""
+        account = await tx.accounts.get(name_or_id)
+        return [account] if account else await tx.accounts.named(name_or_id, self._likeness(name_or_id))
 
     def as_subject(self, account: Account) -> Subject:
         return Subject(account.name, self._likeness(account.name), self._spelling(account.name), account)

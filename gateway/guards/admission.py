@@ -1,11 +1,11 @@
 """Decides, in one transaction, what becomes of a login that the CMS has accepted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gateway.cms.credentials import Credential
 from gateway.cms.session import CmsSession, Identity
 from gateway.events.bus import Events
-from gateway.events.event import Event, Kind
+from gateway.events.event import Event, Kind, Result
 from gateway.guards.account_changes import AccountChanges
 from gateway.guards.accounts import Accounts
 from gateway.guards.attempts import Attempts, Reservation
@@ -91,6 +91,7 @@ class Admission:
         if account.changed_at > reservation.made_at + _ROUNDING:
             # The CMS may have said yes to a password that has been replaced since.
             return TurnedDown(Refusal(Reason.RATE_LIMITED, "the account changed during the sign-in", retry_after=1))
+        caller = caller.acting_as(replace(account, roles=applicant.identity.roles))
         if applicant.set_password:
             await self._changes.password_set(tx, account, caller)
         elif attempt.proof.after_reset:
@@ -105,9 +106,8 @@ class Admission:
         if not applicant.is_member and not await self._single_session.make_room(
             tx, account, caller, attempt.proof, applicant.carried_sessions
         ):
-            self._events.record(
-                tx, Event(Kind.SESSION_REFUSED, caller, account.name, reason=Reason.SESSION_ACTIVE.value)
-            )
+            reason = Reason.SESSION_ACTIVE.value
+            self._events.record(tx, Event(Kind.SESSION_REFUSED, caller, account, reason=reason, outcome=Result.REFUSED))
             return TurnedDown(Refusal(Reason.SESSION_ACTIVE))
 
         # After room was made: an older session that renews every second would hold each new token first.
@@ -115,9 +115,10 @@ class Admission:
             return Taken(tx.now)
 
         proof = await self._devices.remember(tx, account, attempt.proof, caller)
-        self._events.record(
-            tx, Event(Kind.LOGIN, caller, account.name, details={"member": applicant.is_member or None})
-        )
+        self._events.record(tx, Event(Kind.LOGIN, caller, account, details={"member": applicant.is_member or None}))
+        # An account's first sign-in has nothing to be new against, and comes for everybody when the gateway is put in.
+        if counter.device_id is None and account.created_at != tx.now and not applicant.is_member:
+            self._events.record(tx, Event(Kind.NEW_DEVICE, caller, account))
         if applicant.registered:
             place = (proof.ids[-1], str(caller.address), caller.user_agent)
             session = Session(

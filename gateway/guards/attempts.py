@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from weakref import WeakValueDictionary
 
 from gateway.events.bus import Events
-from gateway.events.event import Caller, Event, Kind
+from gateway.events.event import Caller, Event, Kind, Result
 from gateway.guards.accounts import Accounts
 from gateway.guards.devices import DeviceProof, Devices
 from gateway.guards.failban import Failban, Source, subscriber
@@ -98,7 +98,8 @@ class Attempts:
         caller, counter = reservation.attempt.caller, reservation.counter
         await self.release(tx, reservation)
         if reservation.attempt.side is BanKind.AUTOMATIC:
-            self._events.record(tx, Event(Kind.LOGIN_FAILED, caller, counter.subject.name if counter else None))
+            target = (counter.subject.account or counter.subject.name) if counter else None
+            self._events.record(tx, Event(Kind.LOGIN_FAILED, caller, target, outcome=Result.FAILURE))
         locked = await self._lockout.fail(tx, counter, caller) if counter and self._lockout.enabled else None
         if reservation.source:
             await self._failban.fail(tx, reservation.source, caller)

@@ -1,14 +1,14 @@
 """Failban: too many failures from one address ban it for a while. Also the allow and deny lists."""
 
 import ipaddress
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from gateway.clock import Clock
 from gateway.config.settings import Settings
 from gateway.config.values import IPAddress, IPNetwork, within
 from gateway.events.bus import Events
-from gateway.events.event import Caller, Event, Kind
+from gateway.events.event import Agent, Caller, Event, Kind, Resource
 from gateway.guards.banlist import BanList
 from gateway.refusal import Reason, Refusal
 from gateway.store.bans import Ban, BanKind
@@ -41,12 +41,11 @@ class Failban:
         self._events = events
         self._clock = clock
 
-    def screen(self, address: IPAddress) -> None:
-        """Refuses what spares nothing: the deny list and manual bans."""
+    def outright(self, address: IPAddress) -> Refusal | None:
+        """The refusal that spares nothing: the deny list and manual bans."""
         if within(address, self._settings.deny):
-            raise Refusal(Reason.ADDRESS_DENIED)
-        if refusal := self._remembered(address, BanKind.MANUAL):
-            raise refusal
+            return Refusal(Reason.ADDRESS_DENIED)
+        return self._remembered(address, BanKind.MANUAL)
 
     def country_refusal(self, caller: Caller) -> Refusal | None:
         geo = self._settings.geo
@@ -85,9 +84,28 @@ class Failban:
             ban = Ban(source.network, source.kind.value, "failed_logins", tx.now, tx.now + self._settings.duration)
             await self._impose(tx, ban, caller)
 
-    async def ban(self, tx: Transaction, network: IPNetwork, reason: str | None, duration: float | None) -> None:
-        expires_at = None if duration is None else tx.now + duration
-        await self._impose(tx, Ban(str(network), BanKind.MANUAL.value, reason, tx.now, expires_at), None)
+    async def ban(
+        self, tx: Transaction, network: IPNetwork, reason: str | None, duration: float | None, by: Agent | None = None
+    ) -> Ban:
+        ban = Ban(str(network), BanKind.MANUAL.value, reason, tx.now, None if duration is None else tx.now + duration)
+        await self._impose(tx, ban, by)
+        return ban
+
+    async def unban(self, tx: Transaction, networks: Collection[str], operator: Agent) -> list[Ban]:
+        """Also forgets the failures so far."""
+        bans = [ban for ban in await tx.bans.on(networks) if ban.holds_at(tx.now)]
+        await self._lift(tx, bans, operator)
+        for network in networks:
+            for kind in BanKind:
+                await tx.strikes.clear_failures(Source(network, kind).key)
+        return bans
+
+    def covering(self, address: IPAddress) -> list[Ban]:
+        return [ban for ban in self._bans.covering(address) if ban.holds_at(self._clock.now())]
+
+    def spares(self, network: IPNetwork) -> bool:
+        ends = network.network_address, network.broadcast_address
+        return any(all(end in spared for end in ends) for spared in self._never_banned)
 
     async def lift_expired(self, tx: Transaction) -> int:
         expired = await tx.bans.expired(tx.now)
@@ -98,21 +116,27 @@ class Failban:
         bans = [ban for ban in self._bans.covering(address) if ban.kind == kind]
         return _refusal(bans, self._clock.now()) if bans and not within(address, self._never_banned) else None
 
-    async def _impose(self, tx: Transaction, ban: Ban, caller: Caller | None) -> None:
+    async def _impose(self, tx: Transaction, ban: Ban, caller: Agent | None) -> None:
         await self._lift(tx, [earlier for earlier in await tx.bans.on([ban.network]) if not earlier.holds_at(tx.now)])
         await tx.bans.remove([ban])
         await tx.bans.add(ban)
         await tx.state.announce(Topic.BAN, [ban.network], tx.now)
         seconds = None if ban.expires_at is None else round(ban.expires_at - tx.now)
         details = {"network": ban.network, "kind": ban.kind, "seconds": seconds}
-        self._events.record(tx, Event(Kind.IP_BANNED, caller, reason=ban.reason, details=details))
+        self._events.record(
+            tx,
+            Event(
+                Kind.IP_BANNED, caller, reason=ban.reason, details=details, resource=Resource("address", ban.network)
+            ),
+        )
 
-    async def _lift(self, tx: Transaction, bans: list[Ban]) -> None:
+    async def _lift(self, tx: Transaction, bans: list[Ban], operator: Agent | None = None) -> None:
         await tx.bans.remove(bans)
         await tx.state.announce(Topic.BAN, {ban.network for ban in bans}, tx.now)
         for ban in bans:
             details = {"network": ban.network, "kind": ban.kind}
-            self._events.record(tx, Event(Kind.IP_UNBANNED, reason="expired", details=details))
+            reason, address = "operator" if operator else "expired", Resource("address", ban.network)
+            self._events.record(tx, Event(Kind.IP_UNBANNED, operator, reason=reason, details=details, resource=address))
 
 
 def _refusal(bans: Iterable[Ban], now: float) -> Refusal | None:

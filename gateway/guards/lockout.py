@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from gateway.config.settings import LockoutSettings
 from gateway.config.values import Rate
 from gateway.events.bus import Events
-from gateway.events.event import Caller, Event, Kind
+from gateway.events.event import Agent, Caller, Event, Kind
 from gateway.guards.accounts import Subject
 from gateway.guards.rate_limits import RateLimit
 from gateway.refusal import Reason, Refusal
@@ -65,7 +65,9 @@ class Lockout:
             Lock(counter.key, subject.likeness, subject.name, counter.device_id, tx.now, tx.now + duration)
         )
         details = {"seconds": duration, "device": counter.device_id}
-        self._events.record(tx, Event(Kind.ACCOUNT_LOCKED, caller, subject.name, details=details))
+        # A look-alike name locks the account too, so its owner is told.
+        account = subject.account or await tx.accounts.by_likeness(subject.likeness) or subject.name
+        self._events.record(tx, Event(Kind.ACCOUNT_LOCKED, caller, account, details=details))
         return Refusal(Reason.ACCOUNT_LOCKED, retry_after=duration)
 
     async def note_unjudged(self, tx: Transaction, counter: Counter) -> None:
@@ -79,6 +81,21 @@ class Lockout:
         if self._settings.reset_on_success:
             await tx.strikes.clear_failures(counter.key, spellings)
 
+    async def unlock(self, tx: Transaction, subject: Subject, operator: Agent) -> int:
+        """Also forgets the failures so far, the devices' too. Returns how many locks held."""
+        found = {
+            lock.counter: lock for lock in (*await tx.locks.on([subject.likeness]), *await tx.locks.named(subject.name))
+        }
+        devices = await tx.devices.of_account(subject.account.id) if subject.account else []
+        for counter in {subject.likeness, *found, *(device.id for device in devices)}:
+            await tx.strikes.clear_failures(counter)
+            await self._unjudged.forgive(tx, counter[:48])
+        await tx.locks.remove(found)
+        held = sum(lock.expires_at > tx.now for lock in found.values())
+        account = subject.account or subject.name
+        self._events.record(tx, Event(Kind.ACCOUNT_UNLOCKED, operator, account, None, "operator", {"locks": held}))
+        return held
+
     async def lift_expired(self, tx: Transaction) -> int:
         expired = await tx.locks.expired(tx.now)
         await self._lift(tx, expired)
@@ -90,7 +107,7 @@ class Lockout:
     async def _lift(self, tx: Transaction, locks: list[Lock]) -> None:
         await tx.locks.remove([lock.counter for lock in locks])
         for lock in locks:
-            event = Event(
-                Kind.ACCOUNT_UNLOCKED, account=lock.name, reason="expired", details={"device": lock.device_id}
+            account = await tx.accounts.by_likeness(lock.likeness) or lock.name
+            self._events.record(
+                tx, Event(Kind.ACCOUNT_UNLOCKED, None, account, None, "expired", {"device": lock.device_id})
             )
-            self._events.record(tx, event)

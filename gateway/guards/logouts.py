@@ -8,6 +8,8 @@ from structlog.typing import FilteringBoundLogger
 
 from gateway.cms.calls import CmsCalls
 from gateway.cms.session import CmsSession
+from gateway.events.bus import Events
+from gateway.events.event import Event, Kind, Result
 from gateway.store.database import Database
 from gateway.store.keys import Key
 from gateway.store.logouts import Logout
@@ -37,12 +39,20 @@ class Vault:
 
 class Logouts:
     def __init__(
-        self, database: Database, cms: CmsCalls, vault: Vault, log: FilteringBoundLogger, *, enabled: bool
+        self,
+        database: Database,
+        cms: CmsCalls,
+        vault: Vault,
+        events: Events,
+        log: FilteringBoundLogger,
+        *,
+        enabled: bool,
     ) -> None:
         self._enabled = enabled
         self._database = database
         self._cms = cms
         self._vault = vault
+        self._events = events
         self._log = log
 
     async def queue(self, tx: Transaction, sealed: Mapping[str, str | None], delay: float) -> list[Logout]:
@@ -89,6 +99,11 @@ class Logouts:
 
     async def _settle(self, tx: Transaction, claimed: list[Logout], outcomes: list[CmsSession | None]) -> None:
         for logout, unfinished in zip(claimed, outcomes, strict=True):
+            if unfinished and logout.tries + 1 in (1, _MOST_TRIES):
+                reason = "cms_logout_abandoned" if logout.tries else "cms_logout_failed"
+                self._events.record(
+                    tx, Event(Kind.SESSION_ERROR, None, None, logout.id, reason, outcome=Result.FAILURE)
+                )
             if unfinished is None or logout.tries + 1 >= _MOST_TRIES:
                 await tx.logouts.remove(logout.id)
             else:

@@ -21,5 +21,8 @@ class RateLimit:
         if refusal := await self.refusal(tx, caller):
             raise refusal
 
+    async def forgive(self, tx: Transaction, caller: str) -> None:
+        await tx.strikes.clear_failures(f"{self._name} {caller}")
+
     async def spend(self, tx: Transaction, caller: str) -> None:
         await tx.strikes.add_failure(f"{self._name} {caller}", tx.now + self._rate.period)

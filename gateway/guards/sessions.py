@@ -9,7 +9,7 @@ from gateway.cms.credentials import Credential
 from gateway.cms.session import CmsSession
 from gateway.config.settings import DeviceChange, SessionSettings
 from gateway.events.bus import Events
-from gateway.events.event import Caller, Event, Kind
+from gateway.events.event import Agent, Caller, Event, Kind
 from gateway.guards.expiry import Expiry
 from gateway.guards.logouts import Logouts, Vault
 from gateway.guards.registry import Registry
@@ -55,7 +55,7 @@ class Sessions:
         await tx.sessions.add(session, self._vault.seal(cms, session.id))
         await self._registry.register(tx, session.id, [*cms.credentials, own])
         if not session.member:
-            self._events.record(tx, Event(Kind.SESSION_CREATED, caller, session.account.name, session.id))
+            self._events.record(tx, Event(Kind.SESSION_CREATED, caller, session.account, session.id))
 
     async def find(self, credentials: Collection[Credential]) -> dict[Credential, Session]:
         """The session of each known credential. One whose time is up comes back ended, watcher or no watcher."""
@@ -108,7 +108,7 @@ class Sessions:
         tx: Transaction,
         sessions: Collection[Session],
         reason: Reason,
-        caller: Caller | None = None,
+        caller: Agent | None = None,
         *,
         cause: str | None = None,
         logout_delay: float = 0,
@@ -122,7 +122,7 @@ class Sessions:
         await tx.state.announce(Topic.SESSION, ended, tx.now)
         for session in sessions:
             if session.id in ended and not session.member:
-                event = Event(_EVENTS[reason], caller, session.account.name, session.id, reason.value, {"cause": cause})
+                event = Event(_EVENTS[reason], caller, session.account, session.id, reason.value, {"cause": cause})
                 self._events.record(tx, event)
         return await self._logouts.queue(tx, ended, logout_delay)
 
@@ -167,9 +167,7 @@ class Sessions:
         async def note(tx: Transaction) -> None:
             if await tx.sessions.note_move(session.id, place):
                 before = {"first_address": session.address, "first_user_agent": session.user_agent}
-                self._events.record(
-                    tx, Event(Kind.DEVICE_CHANGED, caller, session.account.name, session.id, details=before)
-                )
+                self._events.record(tx, Event(Kind.DEVICE_CHANGED, caller, session.account, session.id, details=before))
             if revoke:
                 await self.end(tx, [session], Reason.SESSION_REVOKED, caller, cause="device_changed")
 

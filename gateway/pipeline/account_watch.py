@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from gateway.cms.calls import CmsCalls, Conversation
 from gateway.cms.message import Answer, Question
-from gateway.cms.profile import Dialect
+from gateway.cms.profile import Profile
 from gateway.cms.route import AccountChange, Route
 from gateway.cms.session import CmsSession
 from gateway.cms.terms import Call
@@ -56,7 +56,7 @@ class _Finding:
 
 @dataclass
 class AccountWatch:
-    dialect: Dialect
+    profile: Profile
     cms: CmsCalls
     accounts: Accounts
     changes: AccountChanges
@@ -66,7 +66,7 @@ class AccountWatch:
     _retries: set[asyncio.Task[None]] = field(default_factory=set)
 
     async def before(self, visit: Visit, route: Route, body: bytes, cms: CmsSession | None) -> Watch:
-        question = Question(self.dialect, visit.target, visit.headers, body)
+        question = Question(self.profile, visit.method, visit.target, visit.headers, body)
         # Read now: a body that cannot be read is refused before the CMS acts on it.
         sets_password = bool(route.password and any(question.select(route.password.new)))
         before = {}
@@ -137,7 +137,7 @@ class AccountWatch:
     async def _apply(
         self, tx: Transaction, watch: Watch, findings: list[_Finding], proof: DeviceProof
     ) -> DeviceProof | None:
-        caller, session, new_proof = watch.visit.caller, watch.visit.session, None
+        caller, session, new_proof = watch.visit.acting, watch.visit.session, None
         for finding in findings:
             account = await self._whose(tx, watch.visit, finding)
             if account is None:

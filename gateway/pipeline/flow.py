@@ -8,7 +8,6 @@ from aiohttp import web
 from structlog.typing import FilteringBoundLogger
 
 from gateway.cms.message import BodyNeeded
-from gateway.cms.names import storable
 from gateway.cms.route import Route, RouteKind
 from gateway.cms.router import Router
 from gateway.config.settings import Settings
@@ -16,13 +15,13 @@ from gateway.config.values import IPAddress
 from gateway.events.event import Caller
 from gateway.events.log import about
 from gateway.events.metrics import Metrics
-from gateway.guards.failban import Failban
 from gateway.pipeline.forward import Forwarder
 from gateway.pipeline.gate import Gate
 from gateway.pipeline.machines import Machines
 from gateway.pipeline.origins import Origins
 from gateway.pipeline.passage import Passage
 from gateway.pipeline.public_site import PublicSite
+from gateway.pipeline.recorder import Recorder
 from gateway.pipeline.refusals import Refusals
 from gateway.pipeline.security_headers import SecurityHeaders
 from gateway.pipeline.sign_in import SignIn
@@ -36,6 +35,7 @@ from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target
 from gateway.proxy.websocket import asks_for_websocket
 from gateway.refusal import Reason, Refusal
+from gateway.store.text import storable
 
 _MOST_PEEKED = 2**20
 _MOST_HEADER_BYTES = 96 * 1024
@@ -47,7 +47,7 @@ class Pipeline:
     addresses: Addresses
     country_of: Callable[[IPAddress], str | None]
     router: Router
-    failban: Failban
+    recorder: Recorder
     origins: Origins
     gate: Gate
     public_site: PublicSite
@@ -62,9 +62,10 @@ class Pipeline:
     metrics: Metrics
     log: FilteringBoundLogger
 
-    async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
+    async def handle(self, request: web.BaseRequest, body: Body | None = None) -> web.StreamResponse:
+        """Raises Superseded, with the body for the next try."""
         started = time.perf_counter()
-        visit = self._who_is_calling(request)
+        visit = self._who_is_calling(request, body or Body(request, self.settings.timeouts.silence))
         try:
             reply = await self._answer(visit)
         except Refusal as refusal:
@@ -92,7 +93,7 @@ class Pipeline:
         return reply
 
     async def _judge_and_forward(self, visit: Visit) -> Reply:
-        self.failban.screen(visit.caller.address)
+        await self.gate.screen(visit)
         route = visit.route = await self._what_is_it(visit)
         if visit.websocket:
             if not self.router.allows_websocket(route, visit.target):
@@ -115,7 +116,8 @@ class Pipeline:
         if route.login:
             if not route.login.sso:
                 self.origins.refuse_foreign(visit)
-            return await self.sign_in.run(visit, route, route.login)
+            async with self.recorder.recording(visit, await self.recorder.rule_for(visit, route)):
+                return await self.sign_in.run(visit, route, route.login)
         if route.kind is RouteKind.ANONYMOUS:
             await self.gate.admit_anyone(visit, route)
         else:
@@ -143,12 +145,11 @@ class Pipeline:
         reply.headers.update(self.origins.cors_headers(visit))
         return reply
 
-    def _who_is_calling(self, request: web.BaseRequest) -> Visit:
+    def _who_is_calling(self, request: web.BaseRequest, body: Body) -> Visit:
         found = self.addresses.resolve(request.remote, request.headers)
         headers = from_caller(request.headers, self.settings.client_address_header)
         agent = storable(headers.get("User-Agent", ""))
         caller = Caller(found.address, agent, found.request_id, self.country_of(found.address))
-        body = Body(request, self.settings.timeouts.silence)
         websocket = asks_for_websocket(request)
         return Visit(request, caller, found.scheme, headers, body, self.settings.base_path, websocket=websocket)
 

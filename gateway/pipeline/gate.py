@@ -1,6 +1,7 @@
 """The session check: only a credential that the gateway saw issued, to a session still live, passes."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 
 from gateway.cms.credentials import Carrier, Credential, token_kind
@@ -15,10 +16,18 @@ from gateway.guards.session_rates import SessionRates
 from gateway.guards.sessions import Sessions
 from gateway.pipeline.origins import Origins
 from gateway.pipeline.visit import DEVICE_COOKIE, Visit
+from gateway.proxy.body import Body
 from gateway.refusal import Reason, Refusal
-from gateway.store.database import Database
+from gateway.store.database import Database, DatabaseUnavailable
 from gateway.store.feed import ChangeFeed
 from gateway.store.sessions import Session
+
+
+@dataclass
+class Superseded(Exception):
+    """The request has learned of new settings before anything was decided, and starts again under them."""
+
+    body: Body
 
 
 @dataclass(frozen=True)
@@ -42,17 +51,31 @@ class Gate:
     origins: Origins
     rates: SessionRates
     limits: RateLimitSettings
+    # The settings have changed since it was built.
+    superseded: bool = False
+
+    async def screen(self, visit: Visit) -> None:
+        """Judges from memory, so that the public site never waits. Only a refusal is first checked for news."""
+        if refusal := self.failban.outright(visit.caller.address):
+            if self.database.up:
+                with suppress(DatabaseUnavailable):
+                    return await self.catch_up(visit, perhaps_member=True)
+            raise refusal
+        return None
 
     async def catch_up(self, visit: Visit, *, perhaps_member: bool = False) -> None:
-        """Learns of whatever any replica revoked or banned before this request came."""
+        """Learns of whatever any replica revoked, banned or set before this request came."""
+        await self.feed.catch_up()
+        if self.superseded:
+            raise Superseded(visit.body)
         if not perhaps_member:
             self._screen_country(visit)
-        await self.feed.catch_up()
-        self.failban.screen(visit.caller.address)
+        self._screen_address(visit)
 
     async def check_again(self, visit: Visit, session: Session) -> None:
         """For a request that lasts. Raises once its session has ended."""
-        await self.catch_up(visit, perhaps_member=True)
+        await self.feed.catch_up()
+        self._screen_address(visit)
         await self.sessions.current(session)
 
     def carries_credential(self, visit: Visit) -> bool:
@@ -76,7 +99,8 @@ class Gate:
             raise Refusal(Reason.FORBIDDEN, "a member's account has no access to the admin")
         session = await self._require(visit, standing, active=route.kind is RouteKind.GUARDED)
         if not session.member:
-            self._screen_country(visit)
+            if not route.needs_session:
+                self._screen_country(visit)
             self._spend(visit, route, session)
         self.pass_only(visit, standing.live)
 
@@ -139,12 +163,16 @@ class Gate:
             raise Refusal(Reason.BAD_REQUEST, "a token in the body is not text")
         return [Credential(token_kind(route.carries[name]), value) for name, value in carried.items()]
 
+    def _screen_address(self, visit: Visit) -> None:
+        if refusal := self.failban.outright(visit.caller.address):
+            raise refusal
+
     def _screen_country(self, visit: Visit) -> None:
         if blocked := self.failban.country_refusal(visit.caller):
             raise blocked
 
     def _spend(self, visit: Visit, route: Route, session: Session) -> None:
-        reads = visit.method in ("GET", "HEAD", "OPTIONS")
+        reads = visit.only_reads
         rate = self.limits.reads if reads else self.limits.writes
         if rate and route.counts and route.kind is RouteKind.GUARDED:
             self.rates.spend(session.id, "reads" if reads else "writes", rate)

@@ -28,6 +28,7 @@ class Machines:
     async def forward(self, visit: Visit, route: Route) -> Reply:
         if not within(visit.caller.address, self.networks):
             raise Refusal(Reason.MACHINE_ACCESS_CLOSED)
+        visit.is_machine = True
         # The key alone: a listed network is no way round the registry for a session's credential.
         key = self.carrier.key(visit.headers)
         self.gate.pass_only(visit, ())

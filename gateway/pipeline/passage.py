@@ -16,6 +16,7 @@ from gateway.guards.logouts import CLAIM, Logouts
 from gateway.guards.sessions import Sessions
 from gateway.pipeline.account_watch import AccountWatch
 from gateway.pipeline.forward import Forwarder
+from gateway.pipeline.recorder import Recorder
 from gateway.pipeline.visit import SESSION_COOKIE, Visit
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
@@ -35,6 +36,7 @@ class Passage:
     carrier: Carrier
     forwarder: Forwarder
     account_watch: AccountWatch
+    recorder: Recorder
     sessions: Sessions
     logouts: Logouts
     database: Database
@@ -49,10 +51,13 @@ class Passage:
             )
         if route.kind is RouteKind.LOGOUT and visit.session:
             return await self._log_out(visit, route, visit.session)
-        if within or route.password or route.account or route.rotates or route.kind is RouteKind.REFRESH:
-            reply = await self._observe(visit, route, within or _ANSWER_LIMIT)
-        else:
-            reply = await self.forwarder.stream(visit)
+        write = await self.recorder.rule_for(visit, route)
+        tells = route.password or route.account or route.rotates or route.kind is RouteKind.REFRESH
+        async with self.recorder.recording(visit, write):
+            if within or tells or (write and write.reads_reply):
+                reply = await self._observe(visit, route, within or _ANSWER_LIMIT)
+            else:
+                reply = await self.forwarder.stream(visit)
         if visit.session and "Set-Cookie" in reply.headers:
             await self._end_if_dropped(visit, visit.session, self._issued(reply))
         return reply
@@ -64,7 +69,7 @@ class Passage:
             body = encode_fields(fields, self.profile.encoding, visit.headers)
 
         async def end(tx: Transaction) -> list[Logout]:
-            return await self.sessions.end(tx, [session], Reason.SESSION_CLOSED, visit.caller, logout_delay=CLAIM)
+            return await self.sessions.end(tx, [session], Reason.SESSION_CLOSED, visit.acting, logout_delay=CLAIM)
 
         # Ended first, so that it holds even if the CMS never hears of it. But a logout that any link can send is the
         # CMS's to turn down.

@@ -2,20 +2,23 @@
 
 import json
 import math
+from dataclasses import replace
 from string import Template
 from typing import Protocol
 from urllib.parse import urlencode
 
+from gateway.cms.calls import Misfit
 from gateway.cms.credentials import Carrier
-from gateway.cms.profile import Panel, Profile
+from gateway.cms.profile import Errors, Panel, Profile
 from gateway.cms.route import RouteKind
 from gateway.events.bus import Events
-from gateway.events.event import Event, Kind
-from gateway.pipeline.visit import REASON_COOKIE, SESSION_COOKIE, STAY_COOKIE, Visit
+from gateway.events.event import Event, Kind, Result
+from gateway.pipeline.visit import OWN_PREFIX, REASON_COOKIE, SESSION_COOKIE, STAY_COOKIE, Visit
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
 
 _REASON_COOKIE_LIFETIME = 120
+_PLAIN = Errors()
 
 
 class Wording(Protocol):
@@ -58,14 +61,19 @@ class Refusals:
     def announce(self, visit: Visit, refusal: Refusal) -> None:
         if visit.is_own and refusal.reason is Reason.LOGIN_REQUIRED:
             return  # The script on a login page, asking whether anyone is signed in.
-        account, session = (visit.session.account.name, visit.session.id) if visit.session else (None, None)
+        account, session = (visit.session.account, visit.session.id) if visit.session else (None, None)
         details = {"route": visit.label, "method": visit.method, "cause": refusal.cause}
         if visit.route and visit.route.login and not refusal.follows_failure:
             details["login"] = "error" if refusal.status >= 500 else "refused"
-        self._events.emit(Event(Kind.REQUEST_REFUSED, visit.caller, account, session, refusal.reason.value, details))
+        event = Event(
+            Kind.REQUEST_REFUSED, visit.acting, account, session, refusal.reason.value, details, outcome=Result.REFUSED
+        )
+        self._events.count(event)
+        if isinstance(refusal, Misfit):
+            self._events.count(replace(event, kind=Kind.SESSION_ERROR, reason="profile_misfit", outcome=Result.FAILURE))
 
     def _in_panel_format(self, visit: Visit, refusal: Refusal) -> Reply:
-        details: dict[str, object] = {"reason": refusal.reason.value}
+        details: dict[str, object] = {"reason": refusal.reason.value, **refusal.details}
         if refusal.retry_after is not None:
             details["retryAfter"] = math.ceil(refusal.retry_after)
         values = {
@@ -75,14 +83,19 @@ class Refusals:
             "message": self._wording.message(refusal, visit.language),
             "details": details,
         }
-        body = Template(self._errors.body).substitute({name: json.dumps(value) for name, value in values.items()})
+        body = Template((_PLAIN if visit.plain_errors else self._errors).body).substitute(
+            {name: json.dumps(value) for name, value in values.items()}
+        )
         return Reply.own(refusal.status, body, "application/json")
 
     def _to_login_page(self, visit: Visit) -> Reply:
         panel, target = self._panel(visit), visit.target.raw
         reply = Reply.own(302 if visit.method in ("GET", "HEAD") else 303)
         reply.headers["Location"] = visit.base_path + panel.login_page
-        if visit.method == "GET" and _lies_in(visit, panel):
+        if visit.is_own:
+            # For the injected script: a panel would return only to a page of its own.
+            reply.headers["Location"] += "?" + urlencode({"gateway_return": visit.target.path.removeprefix(OWN_PREFIX)})
+        elif visit.method == "GET" and _lies_in(visit, panel):
             back = target.removeprefix(panel.path) if panel.returns_within_panel else visit.base_path + target
             reply.headers["Location"] += "?" + urlencode({panel.return_parameter: back}, safe="/")
         return reply

@@ -54,10 +54,22 @@ class Visit:
     # Only in report mode: the request as it came, which is what the CMS then gets.
     untouched: tuple[Target, Headers] | None = None
     websocket: bool = False
+    is_machine: bool = False
+    # A route of the gateway's own API, which answers errors in one format whatever the CMS.
+    plain_errors: bool = False
 
     @property
     def method(self) -> str:
         return self.request.method
+
+    @property
+    def only_reads(self) -> bool:
+        return self.request.method in ("GET", "HEAD", "OPTIONS")
+
+    @property
+    def acting(self) -> Caller:
+        """The caller, with the account that its session proves."""
+        return self.caller.acting_as(self.session.account, self.session.id) if self.session else self.caller
 
     @property
     def host(self) -> str:
@@ -98,6 +110,8 @@ class Visit:
 
     @property
     def is_navigation(self) -> bool:
+        if self.target.path.startswith(f"{OWN_PREFIX}api/"):
+            return False  # Forward auth passes a navigation's headers on, and needs a status.
         # Browsers send Sec-Fetch-Mode to https and localhost only.
         if mode := self.headers.get("Sec-Fetch-Mode"):
             return mode == "navigate"

@@ -1,4 +1,4 @@
-"""TLS toward callers, with a certificate that can be renewed in place, and toward the CMS."""
+"""TLS toward callers, with a certificate that can be renewed in place."""
 
 import ssl
 from pathlib import Path
@@ -27,10 +27,3 @@ def serving_context(certificate: Watched[ssl.SSLContext]) -> ssl.SSLContext:
     context = certificate.value
     context.sni_callback = use_newest
     return context
-
-
-def upstream_context(ca_file: Path | None) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=ca_file)
-    except OSError:
-        raise SettingsError("upstream.ca_file: must be a readable PEM file of certificates") from None

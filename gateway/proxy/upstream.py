@@ -10,9 +10,9 @@ from structlog.typing import FilteringBoundLogger
 from yarl import URL
 
 from gateway.config.settings import UpstreamSettings
+from gateway.config.trust import trusting
 from gateway.proxy.headers import Headers, from_cms
 from gateway.proxy.reply import Reply
-from gateway.proxy.tls import upstream_context
 from gateway.proxy.websocket import LARGEST_MESSAGE, Tunnel
 from gateway.refusal import Reason, Refusal
 
@@ -65,7 +65,7 @@ class Upstream:
         self._site = settings.url
         self._log = log
         self._reachable = True
-        tls = upstream_context(settings.ca_file) if settings.url.scheme == "https" else True
+        tls = trusting("upstream.ca_file", settings.ca_file) if settings.url.scheme == "https" else True
         # Below the 2 s (gunicorn) and 5 s (Node) after which servers close an idle connection.
         self._reusing = _client(aiohttp.TCPConnector(limit=0, ssl=tls, keepalive_timeout=1.5))
         self._fresh = _client(aiohttp.TCPConnector(limit=0, ssl=tls, force_close=True))

@@ -4,10 +4,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, RowMapping, select
+from sqlalchemy import ColumnElement, RowMapping, func, or_, select
 
 from gateway.store.queries import Queries
 from gateway.store.tables import accounts, aliases, devices
+
+# A retired account's identity is a random id, which is shorter than a digest.
+_CURRENT = func.length(accounts.c.identity) == 64
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,19 @@ class AccountQueries(Queries):
     async def by_identity(self, identity: str) -> Account | None:
         return await self._first(accounts.c.identity == identity)
 
+    async def get(self, account_id: str) -> Account | None:
+        return await self._first(_CURRENT & (accounts.c.id == account_id))
+
+    async def named(self, name: str, likeness: str) -> list[Account]:
+        """Those that a person may mean by a name: with exactly that one, else with one like it or that address."""
+        alike = accounts.c.id.in_(select(aliases.c.account_id).where(aliases.c.likeness == likeness))
+        by_address = func.lower(accounts.c.email) == name.lower()
+        return await self._all(accounts.c.name == name, 0, 2) or await self._all(alike | by_address, 0, 2)
+
+    async def page(self, search: str, offset: int, limit: int) -> list[Account]:
+        texts = (accounts.c.name, accounts.c.email)
+        return await self._all(or_(*(text.icontains(search, autoescape=True) for text in texts)), offset, limit)
+
     async def by_spelling(self, spelling: str) -> Account | None:
         return await self._by_alias(aliases.c.spelling == spelling)
 
@@ -71,6 +87,10 @@ class AccountQueries(Queries):
         await self._run(aliases.delete().where(aliases.c.spelling.in_(likenesses)))
         rows = [{"spelling": key, "likeness": value, "account_id": account_id} for key, value in likenesses.items()]
         await self._run(aliases.insert().values(rows))
+
+    async def _all(self, condition: ColumnElement[bool], offset: int, limit: int) -> list[Account]:
+        query = select(accounts).where(_CURRENT, condition).order_by(accounts.c.signed_in_at.desc(), accounts.c.id)
+        return [Account.from_row(row) for row in (await self._run(query.offset(offset).limit(limit))).mappings()]
 
     async def _by_alias(self, condition: ColumnElement[bool]) -> Account | None:
         return await self._first(accounts.c.id.in_(select(aliases.c.account_id).where(condition)))

@@ -51,9 +51,17 @@ class BanQueries(Queries):
             await self._run(bans.delete().where(bans.c.kind == kind, bans.c.network.in_(networks)))
 
     async def count(self, now: float) -> int:
-        holding = or_(bans.c.expires_at.is_(None), bans.c.expires_at > now)
-        return int((await self._run(select(func.count(distinct(bans.c.network))).where(holding))).scalar_one())
+        return int((await self._run(select(func.count(distinct(bans.c.network))).where(_holding(now)))).scalar_one())
+
+    async def newest(self, search: str, now: float, offset: int, limit: int) -> list[Ban]:
+        query = select(bans).where(_holding(now), bans.c.network.icontains(search, autoescape=True))
+        query = query.order_by(bans.c.created_at.desc(), bans.c.network, bans.c.kind)
+        return [Ban(*row) for row in await self._run(query.offset(offset).limit(limit))]
 
     async def _where(self, condition: ColumnElement[bool], limit: int | None = None) -> list[Ban]:
         rows = await self._run(select(bans).where(condition).order_by(bans.c.network).limit(limit))
         return [Ban(*row) for row in rows]
+
+
+def _holding(now: float) -> ColumnElement[bool]:
+    return or_(bans.c.expires_at.is_(None), bans.c.expires_at > now)

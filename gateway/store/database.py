@@ -23,6 +23,7 @@ Work = Callable[[Transaction], Awaitable[T]]
 CALL_LIMIT = 2.0
 _FIRST_CALL_LIMIT = 10.0
 _QUEUE_LIMIT = 20.0
+_REPORT_LIMIT = 30.0
 
 
 class DatabaseUnavailable(Refusal):
@@ -40,6 +41,7 @@ class Database:
         self._log = log
         self._writers = asyncio.Semaphore(1)
         self._strangers = asyncio.Semaphore(4)
+        self._reporters = asyncio.Semaphore(2)
         self._faults = 0
         self._outdated = False
         self.up = True
@@ -88,6 +90,15 @@ class Database:
         async with self._turn(self._strangers):
             return await self.query(work)
 
+    async def query_for_report(self, work: Work[T]) -> T:
+        """For a read over many rows. It may take long, and is no sign that the database is down if it does."""
+        async with self._turn(self._reporters):
+            try:
+                return await self._calls.run(lambda link: work(Transaction(link, self._clock.now())), _REPORT_LIMIT)
+            except self._engine.faults as error:
+                self._log.error("report_failed", cause=_describe(error))
+                raise DatabaseUnavailable from None
+
     async def write(self, work: Work[T]) -> T:
         """All or nothing, and alone across every replica: what `work` reads stays true until it commits."""
         receipt = new_id()
@@ -100,7 +111,10 @@ class Database:
             tx = Transaction(connection, self._clock.now())
             if not (sent and await tx.state.has_receipt(receipt)):
                 try:
-                    sent = tx, await work(tx)
+                    result = await work(tx)
+                    for step in tx.before_commit:
+                        await step(tx)
+                    sent = tx, result
                 except Refusal:
                     await self._engine.end(connection, "ROLLBACK")
                     raise

@@ -25,6 +25,7 @@ class Purpose(StrEnum):
     SEALING = "sealing"
     DEVICES = "devices"
     CSRF = "csrf"
+    AUDIT = "audit"
 
 
 @dataclass(frozen=True)

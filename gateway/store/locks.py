@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import asdict, dataclass
 
-from sqlalchemy import distinct, func, select
+from sqlalchemy import ColumnElement, distinct, func, select
 
 from gateway.store.queries import BATCH, Queries
 from gateway.store.tables import locks
@@ -32,9 +32,21 @@ class LockQueries(Queries):
             await self._run(locks.delete().where(locks.c.counter.in_(counters)))
 
     async def expired(self, now: float) -> list[Lock]:
-        rows = await self._run(select(locks).where(locks.c.expires_at <= now).limit(BATCH))
-        return [Lock(**row) for row in rows.mappings()]
+        return await self._where(locks.c.expires_at <= now)
+
+    async def on(self, likenesses: Collection[str]) -> list[Lock]:
+        return await self._where(locks.c.likeness.in_(likenesses), limit=None)
+
+    async def named(self, name: str) -> list[Lock]:
+        return await self._where(locks.c.name == name)
+
+    async def page(self, now: float, offset: int, limit: int) -> list[Lock]:
+        return await self._where(locks.c.expires_at > now, offset, limit)
 
     async def count_accounts(self, now: float) -> int:
         query = select(func.count(distinct(locks.c.likeness))).where(locks.c.expires_at > now)
         return int((await self._run(query)).scalar_one())
+
+    async def _where(self, condition: ColumnElement[bool], offset: int = 0, limit: int | None = BATCH) -> list[Lock]:
+        query = select(locks).where(condition).order_by(locks.c.expires_at.desc(), locks.c.counter)
+        return [Lock(**row) for row in (await self._run(query.offset(offset).limit(limit))).mappings()]

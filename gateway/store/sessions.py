@@ -71,6 +71,16 @@ class SessionQueries(Queries):
         query = select(func.count()).select_from(sessions).where(_LIVE, ~sessions.c.member, ~_overdue(cutoffs))
         return int((await self._run(query)).scalar_one())
 
+    async def page_of_live(
+        self, cutoffs: Cutoffs, account_ids: Collection[str] | None, offset: int = 0, limit: int | None = None
+    ) -> list[Session]:
+        """Newest first, and without members'."""
+        query = _WITH_ACCOUNT.where(_LIVE, ~sessions.c.member, ~_overdue(cutoffs))
+        if account_ids is not None:
+            query = query.where(sessions.c.account_id.in_(account_ids))
+        rows = await self._run(query.order_by(sessions.c.created_at.desc(), sessions.c.id).offset(offset).limit(limit))
+        return [Session.from_row(row) for row in rows.mappings()]
+
     async def touch(self, session_id: str, now: float, unless_after: float) -> None:
         await self._update(session_id, sessions.c.active_at <= unless_after, active_at=now)
 

@@ -13,6 +13,7 @@ from gateway.store.tables import changes, keys, receipts, state
 class Topic(StrEnum):
     SESSION = "session"
     BAN = "ban"
+    POLICY = "policy"
 
 
 @dataclass(frozen=True)

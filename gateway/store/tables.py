@@ -1,9 +1,23 @@
 """The tables as today's code reads them. A test holds the migrations to this file.
 
-Whatever is looked up by a person's text is looked up by its digest, so no collation can merge two names.
+Whatever a rule looks up by a person's text is looked up by its digest, so no collation can merge two names.
 """
 
-from sqlalchemy import JSON, BigInteger, Boolean, Column, Dialect, Integer, MetaData, String, Table, Text, TypeDecorator
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Dialect,
+    Index,
+    Integer,
+    MetaData,
+    String,
+    Table,
+    Text,
+    TypeDecorator,
+)
+from sqlalchemy.dialects.mysql import MEDIUMTEXT
 
 PREFIX = "gateway_"
 
@@ -26,6 +40,7 @@ Id = String(32)
 Digest = String(64)
 Name = String(255)
 Address = String(64)
+LongText = Text().with_variant(MEDIUMTEXT(), "mysql")
 
 state = Table(
     f"{PREFIX}state",
@@ -167,4 +182,64 @@ bans = Table(
     Column("reason", Name),
     Column("created_at", Moment, nullable=False),
     Column("expires_at", Moment, index=True),
+)
+
+audit = Table(
+    f"{PREFIX}audit",
+    metadata,
+    # On SQLite, only an INTEGER key is the row's own id.
+    Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True, autoincrement=False),
+    Column("time", BigInteger, nullable=False, index=True),
+    Column("event", String(32), nullable=False),
+    Column("outcome", String(16), nullable=False),
+    Column("reason", Name),
+    Column("actor", Name),
+    Column("role", Name),
+    Column("account", Name),
+    Column("account_id", Id),
+    Column("session", Id),
+    Column("resource", String(32)),
+    Column("resource_id", Name),
+    Column("address", Address),
+    Column("country", Name),
+    Column("user_agent", Name),
+    Column("request_id", String(64)),
+    Column("count", Integer, nullable=False),
+    Column("details", LongText, nullable=False),
+    Column("mac", Digest, nullable=False),
+    # Each ends in the columns with few values, so that a second filter is judged without reading the row.
+    *(
+        Index(f"ix_{PREFIX}audit_{name}", *dict.fromkeys([name, "id", "event", "outcome", "resource"]))
+        for name in ("event", "outcome", "resource", "actor", "account", "account_id", "address")
+    ),
+)
+
+audit_marks = Table(
+    f"{PREFIX}audit_marks",
+    metadata,
+    Column("name", String(16), primary_key=True),
+    Column("id", BigInteger, nullable=False),
+    Column("mac", Digest, nullable=False),
+    Column("seal", Digest, nullable=False),
+)
+
+outbox = Table(
+    f"{PREFIX}outbox",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("target", Digest, nullable=False),
+    Column("sealed", LongText, nullable=False),
+    Column("tries", Integer, nullable=False),
+    Column("created_at", Moment, nullable=False, index=True),
+    Column("due_at", Moment, nullable=False),
+    Index(f"ix_{PREFIX}outbox_due", "target", "due_at"),
+)
+
+overrides = Table(
+    f"{PREFIX}overrides",
+    metadata,
+    Column("name", String(64), primary_key=True),
+    Column("value", LongText, nullable=False),
+    Column("changed_at", Moment, nullable=False),
+    Column("changed_by", Name, nullable=False),
 )

@@ -1,15 +1,18 @@
 """One unit of work on the database: the queries of every table, on one connection."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Any
 
 from sqlalchemy import CursorResult, Executable
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.store.accounts import AccountQueries, DeviceQueries
+from gateway.store.audit import AuditQueries
 from gateway.store.bans import BanQueries
 from gateway.store.locks import LockQueries
 from gateway.store.logouts import LogoutQueries
+from gateway.store.outbox import OutboxQueries
+from gateway.store.overrides import OverrideQueries
 from gateway.store.sessions import SessionQueries
 from gateway.store.state import StateQueries
 from gateway.store.strikes import StrikeQueries
@@ -21,6 +24,7 @@ class Transaction:
         self._connection = connection
         self.now = now
         self.has_written = False
+        self.before_commit: list[Callable[[Transaction], Awaitable[None]]] = []
         self.after_commit: list[Callable[[], None]] = []
         self.state = StateQueries(self._run)
         self.accounts = AccountQueries(self._run)
@@ -31,6 +35,9 @@ class Transaction:
         self.usage = UsageQueries(self._run)
         self.locks = LockQueries(self._run)
         self.bans = BanQueries(self._run)
+        self.audit = AuditQueries(self._run)
+        self.outbox = OutboxQueries(self._run)
+        self.overrides = OverrideQueries(self._run)
 
     async def _run(
         self, statement: Executable, rows: Sequence[Mapping[str, Any]] | None = None

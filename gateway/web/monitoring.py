@@ -5,7 +5,8 @@ from contextlib import suppress
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from gateway.events.metrics import Metrics
+from gateway.events.metrics import CHANNELS, Metrics
+from gateway.events.post import MAIL
 from gateway.guards.expiry import Expiry
 from gateway.pipeline.visit import Visit
 from gateway.proxy.reply import Reply
@@ -13,6 +14,7 @@ from gateway.store.database import Database, DatabaseUnavailable
 from gateway.store.feed import ChangeFeed
 from gateway.store.transaction import Transaction
 from gateway.watcher import Watcher
+from gateway.web.routes import OwnRoute
 
 
 class Monitoring:
@@ -25,10 +27,13 @@ class Monitoring:
         self._expiry = expiry
         self._watcher = watcher
 
-    async def live(self, _visit: Visit) -> Reply:
+    def routes(self) -> list[OwnRoute]:
+        return [OwnRoute("GET", "health/live", self._live), OwnRoute("GET", "health/ready", self._ready)]
+
+    async def _live(self, _visit: Visit) -> Reply:
         return Reply.json({"status": "live"})
 
-    async def ready(self, _visit: Visit) -> Reply:
+    async def _ready(self, _visit: Visit) -> Reply:
         await self._feed.catch_up()
         return Reply.json({"status": "ready"})
 
@@ -46,3 +51,8 @@ class Monitoring:
         self._metrics.active_sessions.set(await tx.sessions.count_live(self._expiry.cutoffs(tx.now)))
         self._metrics.locked_accounts.set(await tx.locks.count_accounts(tx.now))
         self._metrics.banned_addresses.set(await tx.bans.count(tx.now))
+        waiting = await tx.outbox.waiting()
+        for channel in CHANNELS:
+            queues = [queue for target, queue in waiting.items() if (target == MAIL) == (channel == MAIL)]
+            self._metrics.outbox_waiting.labels(channel).set(sum(count for count, _ in queues))
+            self._metrics.outbox_age.labels(channel).set(max((tx.now - since for _, since in queues), default=0))

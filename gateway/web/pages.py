@@ -1,4 +1,4 @@
-"""What a person reads when the gateway says no, in English or French."""
+"""The gateway's own pages, in English or French: a refusal, and the frame that a script fills."""
 
 import base64
 import hashlib
@@ -9,16 +9,23 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
+from gateway.pipeline.visit import OWN_PREFIX, Visit
 from gateway.proxy.reply import Reply
 from gateway.refusal import Refusal
 
 Catalogue = dict[str, dict[str, str]]
 
 _HERE = Path(__file__).parent
+_FRAME_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
 
 
-def load_translations() -> dict[str, Catalogue]:
-    return {path.stem: json.loads(path.read_bytes()) for path in sorted((_HERE / "translations").glob("*.json"))}
+def load_translations(folder: str = "") -> dict[str, Catalogue]:
+    return {
+        path.stem: json.loads(path.read_bytes()) for path in sorted((_HERE / "translations" / folder).glob("*.json"))
+    }
 
 
 class Pages:
@@ -26,6 +33,8 @@ class Pages:
         self._translations = translations
         templates = jinja2.Environment(loader=jinja2.FileSystemLoader(_HERE / "templates"), autoescape=True)
         self._refusal = templates.get_template("refusal.html")
+        self._frame = templates.get_template("frame.html")
+        self._page_words = load_translations("pages")
         # Inline, since a refused address could not fetch a style sheet.
         self._style = Markup((_HERE / "templates/refusal.css").read_text("utf-8"))  # noqa: S704
         digest = base64.b64encode(hashlib.sha256(self._style.encode()).digest()).decode()
@@ -54,6 +63,19 @@ class Pages:
         )
         reply = Reply.own(refusal.status, html, "text/html")
         reply.headers["Content-Security-Policy"] = self._policy
+        return reply
+
+    def frame(self, visit: Visit, name: str, static: str, config: dict[str, object], *, keeps_session: bool) -> Reply:
+        html = self._frame.render(
+            language=visit.language,
+            name=name,
+            static=static,
+            client=keeps_session and f"{visit.base_path}{OWN_PREFIX}client.js",
+            config=config | {"words": self._page_words},
+            needs_script=self._translations[visit.language]["page"]["needsScript"],
+        )
+        reply = Reply.own(200, html, "text/html")
+        reply.headers["Content-Security-Policy"] = _FRAME_POLICY
         return reply
 
 

@@ -1,39 +1,63 @@
-"""The table of the gateway's own routes."""
+"""Finds the handler for a request under /_gateway/."""
 
-from collections.abc import Awaitable, Callable
+import re
+from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import unquote
 
-from gateway.guards.failban import Failban
+from gateway.cms.fields import parse_fields, parse_query, unique
+from gateway.pipeline.gate import Gate
 from gateway.pipeline.visit import OWN_PREFIX, Visit
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
-from gateway.web.assets import STATIC_PREFIX, Assets
-from gateway.web.monitoring import Monitoring
-from gateway.web.session_api import SessionApi
 
-Handler = Callable[[Visit], Awaitable[Reply]]
+_MOST_BYTES = 256 * 1024
+
+
+@dataclass(frozen=True)
+class OwnRoute:
+    method: str
+    # `{name}` is one segment and `{name*}` the rest; the handler gets each as a keyword.
+    path: str
+    handler: Callable[..., Awaitable[Reply]]
+    plain_errors: bool = False
 
 
 class OwnRoutes:
-    def __init__(self, failban: Failban, assets: Assets, session_api: SessionApi, monitoring: Monitoring) -> None:
-        self._failban = failban
-        self._routes: dict[str, tuple[str, Handler]] = {
-            "client.js": ("GET", assets.entry),
-            "static/": ("GET", assets.static),
-            "heartbeat": ("POST", session_api.heartbeat),
-            "api/session": ("GET", session_api.status),
-            "health/live": ("GET", monitoring.live),
-            "health/ready": ("GET", monitoring.ready),
-        }
+    def __init__(self, gate: Gate, routes: Iterable[OwnRoute]) -> None:
+        self._gate = gate
+        self._routes = [(_compile(route.path), route) for route in routes]
 
     async def answer(self, visit: Visit) -> Reply:
-        path = visit.target.path
-        name = "static/" if path.startswith(STATIC_PREFIX) else path.removeprefix(OWN_PREFIX)
+        path = visit.target.path.removeprefix(OWN_PREFIX)
+        found = [(route, match) for pattern, route in self._routes if (match := pattern.fullmatch(path))]
+        visit.plain_errors = any(route.plain_errors for route, _ in found)
         # A wide ban that happens to cover the prober must not take the whole site down.
-        if not name.startswith("health/") and visit.untouched is None:
-            self._failban.screen(visit.caller.address)
-        if name not in self._routes:
+        if not path.startswith("health/") and visit.untouched is None:
+            await self._gate.screen(visit)
+        if not found:
             raise Refusal(Reason.NOT_FOUND)
-        method, handler = self._routes[name]
-        if method != ("GET" if visit.method == "HEAD" else visit.method):
-            raise Refusal(Reason.BAD_REQUEST, f"this route takes {method}")
-        return await handler(visit)
+        for route, match in found:
+            if route.method == ("GET" if visit.method == "HEAD" else visit.method):
+                return await route.handler(visit, **{name: unquote(text) for name, text in match.groupdict().items()})
+        raise Refusal(Reason.BAD_REQUEST, f"this route takes {' or '.join(dict.fromkeys(r.method for r, _ in found))}")
+
+
+async def read_json(visit: Visit) -> dict[str, Any]:
+    body = await visit.body.read(_MOST_BYTES)
+    if body and not visit.headers.get("Content-Type", "").lower().startswith("application/json"):
+        raise Refusal(Reason.BAD_REQUEST, "the body must be application/json")
+    return unique(parse_fields(visit.headers, body))
+
+
+def read_query(visit: Visit) -> dict[str, Any]:
+    values: dict[str, list[str]] = {}
+    for name, value in parse_query(visit.target.query):
+        values.setdefault(name, []).append(value)
+    return {name: each if len(each) > 1 else each[0] for name, each in values.items()}
+
+
+def _compile(path: str) -> re.Pattern[str]:
+    pattern = re.sub(r"\{(\w+)\*\}", r"(?P<\1>.+)", path.replace(".", r"\."))
+    return re.compile(re.sub(r"\{(\w+)\}", r"(?P<\1>[^/]+)", pattern))

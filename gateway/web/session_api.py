@@ -1,63 +1,94 @@
-"""The routes by which a page reports activity and learns how long its session has left."""
+"""The routes about the caller's own session: activity, the time left, and who it is."""
 
-import hmac
 import math
+from dataclasses import dataclass
+from urllib.parse import quote
 
 from gateway.clock import Clock
-from gateway.cms.credentials import Carrier
 from gateway.config.settings import SessionSettings
+from gateway.config.values import Many
+from gateway.guards.operators import Operators, Right
 from gateway.guards.sessions import Sessions
-from gateway.pipeline.gate import Gate
+from gateway.operations.asks import Ask
 from gateway.pipeline.visit import Visit
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
-from gateway.store.keys import Key
-from gateway.store.sessions import Session
+from gateway.view import View
+from gateway.web.doorman import Doorman
+from gateway.web.routes import OwnRoute, read_query
 
-CSRF_HEADER = "X-Gateway-CSRF"
+
+class SignedIn(View):
+    id: str
+    name: str
+    email: str | None
+    roles: tuple[str, ...]
 
 
+class SessionStatus(View):
+    account: SignedIn
+    operator: Right | None
+    idle_seconds_left: float
+    lifetime_seconds_left: float | None
+    warn_seconds: float
+    heartbeat_seconds: float
+    csrf_token: str
+
+
+class Requirement(Ask):
+    # Any one of them.
+    role: Many[str] = ()
+    # Whether the request keeps the session alive.
+    activity: bool = False
+
+
+@dataclass
 class SessionApi:
-    def __init__(
-        self, settings: SessionSettings, gate: Gate, carrier: Carrier, sessions: Sessions, key: Key, clock: Clock
-    ) -> None:
-        self._settings = settings
-        self._gate = gate
-        self._carrier = carrier
-        self._sessions = sessions
-        self._key = key
-        self._clock = clock
+    settings: SessionSettings
+    doorman: Doorman
+    sessions: Sessions
+    operators: Operators
+    clock: Clock
 
-    async def heartbeat(self, visit: Visit) -> Reply:
-        await self._sessions.use(await self._authenticate(visit), visit.caller, active=True)
+    def routes(self) -> list[OwnRoute]:
+        return [
+            OwnRoute("POST", "heartbeat", self._heartbeat),
+            OwnRoute("GET", "api/session", self._status),
+            OwnRoute("GET", "api/validate", self._validate, plain_errors=True),
+        ]
+
+    async def _heartbeat(self, visit: Visit) -> Reply:
+        await self.sessions.use(await self.doorman.admit(visit), visit.caller, active=True)
         return Reply.own(204)
 
-    async def status(self, visit: Visit) -> Reply:
-        session = await self._sessions.current(await self._authenticate(visit))
-        now, expiry, account = self._clock.now(), self._sessions.expiry, session.account
+    async def _status(self, visit: Visit) -> Reply:
+        session = await self.sessions.current(await self.doorman.admit(visit))
+        now, expiry, account = self.clock.now(), self.sessions.expiry, session.account
         lifetime_left = expiry.expires_at(session) - now
-        idle_timeout = self._settings.idle_timeout
-        return Reply.json(
-            {
-                "account": {"id": account.id, "name": account.name, "email": account.email, "roles": account.roles},
-                "idleSecondsLeft": round(expiry.idle_at(session) - now, 3),
-                "lifetimeSecondsLeft": None if math.isinf(lifetime_left) else round(lifetime_left, 3),
-                # Under a short timeout, the warning must not open at once, nor before a heartbeat could be sent.
-                "warnSeconds": min(self._settings.warn_before, idle_timeout / 2),
-                "heartbeatSeconds": min(30, idle_timeout / 5),
-                "csrfToken": self._csrf_token(session),
-            }
+        idle_timeout = self.settings.idle_timeout
+        status = SessionStatus(
+            account=SignedIn(id=account.id, name=account.name, email=account.email, roles=account.roles),
+            operator=self.operators.on_record(account),
+            idle_seconds_left=round(expiry.idle_at(session) - now, 3),
+            lifetime_seconds_left=None if math.isinf(lifetime_left) else round(lifetime_left, 3),
+            # Under a short timeout, the warning must not open at once, nor before a heartbeat could be sent.
+            warn_seconds=min(self.settings.warn_before, idle_timeout / 2),
+            heartbeat_seconds=min(30, idle_timeout / 5),
+            csrf_token=self.doorman.csrf_token(session),
         )
+        return Reply.json(status.as_json())
 
-    async def _authenticate(self, visit: Visit) -> Session:
-        await self._gate.catch_up(visit)
-        if bearers := self._carrier.bearers(visit.headers):
-            return await self._gate.admit_to_own(visit, bearers)
-        session = await self._gate.admit_to_own(visit, visit.own_credentials())
-        token = visit.headers.get(CSRF_HEADER, "").encode()
-        if visit.method not in ("GET", "HEAD") and not hmac.compare_digest(token, self._csrf_token(session).encode()):
-            raise Refusal(Reason.FORBIDDEN, f"{CSRF_HEADER} must hold the csrfToken of GET /_gateway/api/session")
-        return session
-
-    def _csrf_token(self, session: Session) -> str:
-        return self._key.digest("csrf", session.id)
+    async def _validate(self, visit: Visit) -> Reply:
+        session = await self.doorman.admit(visit)
+        account, ask = session.account, Requirement.parse(read_query(visit))
+        if ask.role and set(ask.role).isdisjoint(account.roles):
+            raise Refusal(Reason.FORBIDDEN, "this takes another role")
+        if ask.activity:
+            await self.sessions.use(session, visit.caller, active=True)
+        # As first seen: an editor can take any free name or address in the CMS, and the tool would believe it.
+        who = SignedIn(id=account.id, name=account.pinned_name, email=account.pinned_email, roles=account.roles)
+        reply = Reply.json(who.as_json())
+        told = {"Account-Id": [who.id], "Account": [who.name], "Email": [who.email or ""], "Roles": who.roles}
+        for name, values in told.items():
+            reply.headers[f"X-Gateway-{name}"] = ",".join(quote(value, safe="@+") for value in values)
+        return reply

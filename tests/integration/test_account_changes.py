@@ -211,7 +211,8 @@ async def test_a_change_that_the_cms_made_while_the_database_failed_takes_effect
     gateway, admin, account, outcome = await scene(stand_in)
 
     async def break_the_database(request):
-        await gateway.sql("ALTER TABLE gateway_devices RENAME TO elsewhere")
+        if request.method == "PUT":
+            await gateway.sql("ALTER TABLE gateway_devices RENAME TO elsewhere")
         return await stand_in.behave(request)
 
     stand_in.overrides[f"/admin/users/{account.id}"] = break_the_database

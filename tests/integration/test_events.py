@@ -22,6 +22,7 @@ async def test_each_decision_emits_one_event_and_is_counted(lab, stand_in):
             "session_created",
             "session_replaced",
             "login",
+            "new_device",
             "session_created",
             "request_refused",
         ),

@@ -41,11 +41,6 @@ async def test_strapi_s_admin_token_works_from_listed_networks_alone_and_is_watc
     assert await editor.copy(address=LISTED).work() == "session_revoked"
 
 
-@pytest.fixture(params=["strapi", "strapi_legacy"])
-def any_strapi(request):
-    return request.getfixturevalue(request.param)
-
-
 async def test_strapi_s_content_api_takes_its_tokens_from_anywhere(lab, any_strapi):
     gateway = await lab.start(any_strapi)
     admin = await gateway.client().signed_in(await any_strapi.new_account("admin"))

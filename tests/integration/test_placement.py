@@ -69,11 +69,6 @@ async def verdict(lab, cms, **upstream):
     return line.get("hint", "fits")
 
 
-@pytest.fixture
-def named_cms(request, name):
-    return request.getfixturevalue(name)
-
-
 @pytest.mark.parametrize(
     ("name", "upstream", "hint"),
     [

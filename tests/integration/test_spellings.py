@@ -234,11 +234,6 @@ def rows(name, plain, spellings, marks=()):
     return pytest.param(name, plain, spellings, marks=marks, id=name)
 
 
-@pytest.fixture
-def named_cms(request, name):
-    return request.getfixturevalue(name)
-
-
 every_table = pytest.mark.parametrize(
     ("name", "plain", "spellings"),
     [

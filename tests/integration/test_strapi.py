@@ -85,11 +85,6 @@ async def test_strapi_s_own_limiter_locks_nobody(lab, strict_strapi):
     await gateway.client().signed_in(account)
 
 
-@pytest.fixture(params=["strapi", "strapi_legacy"])
-def any_strapi(request):
-    return request.getfixturevalue(request.param)
-
-
 async def test_an_invitation_signs_in_through_the_gateway(lab, any_strapi):
     strapi = any_strapi
     gateway, (account, fields) = await lab.start(strapi), strapi.invite()

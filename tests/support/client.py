@@ -81,6 +81,18 @@ class Client:
     async def get(self, target, headers=()):
         return await self.send("GET", target, headers)
 
+    async def api(self, method, route, **body):
+        """One of the gateway's JSON routes, as its pages call them."""
+        headers = {}
+        if method != "GET" and not self.token:
+            headers["X-Gateway-CSRF"] = (await self.get("/_gateway/api/session")).json.get("csrfToken", "")
+        return await self.send(method, f"/_gateway/api/{route}", headers, json=body or None)
+
+    async def items(self, route):
+        result = await self.api("GET", route)
+        assert result.status == 200, result.text
+        return result.json["items"]
+
     async def log_in(self, account, password=None):
         return await self.cms.log_in(self, account.name, password or account.password)
 

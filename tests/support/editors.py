@@ -34,8 +34,10 @@ class Desk:
             name.split()[0]: count for name, count in await self.gateway.sql("SELECT counter, count FROM gateway_usage")
         }
 
-    async def browser(self, **options):
-        context = await self._chromium.new_context(base_url=self.gateway.url, **{"locale": "en-GB"} | options)
+    async def browser(self, gateway=None, **options):
+        context = await self._chromium.new_context(
+            base_url=(gateway or self.gateway).url, **{"locale": "en-GB"} | options
+        )
         context.set_default_timeout(40_000)
         return self._editor_class(await context.new_page(), self.cms)
 
@@ -76,9 +78,9 @@ class Editor:
         await expect(self.notice).to_contain_text(message)
         assert not self.script_errors
 
-    async def photograph(self, name):
+    async def photograph(self, name, **options):
         if folder := os.environ.get("SCREENSHOTS"):
-            await self.page.screenshot(path=Path(folder) / f"{type(self).__name__}-{name}.png")
+            await self.page.screenshot(path=Path(folder) / f"{type(self).__name__}-{name}.png", **options)
 
 
 class StrapiEditor(Editor):

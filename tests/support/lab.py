@@ -7,16 +7,19 @@ import json
 from contextlib import AsyncExitStack
 from dataclasses import replace
 
+from click.testing import CliRunner
 from prometheus_client.parser import text_string_to_metric_families
 from yarl import URL
 
 from gateway.app import run_gateway
+from gateway.cli import main
 from gateway.clock import Clock
 from gateway.cms.credentials import BEARER, Credential
 from gateway.cms.loader import load_settings
 from gateway.cms.session import CmsSession
 from gateway.config.loader import gather
 from gateway.events.log import make_log
+from gateway.operations.audit import AuditSearch
 from gateway.refusal import Reason
 from gateway.store.queries import new_id
 from tests.support.client import Client
@@ -92,11 +95,11 @@ class Replica(Reachable):
         settings, profile = load_settings(gather(path, {}))
         run = run_gateway(settings, profile, clock or self.clock, make_log(self._log), watch=watch)
         self.running = running = await self._stack.enter_async_context(run)
-        self.parts, self.url, self.metrics_url = (
-            running.gateway,
-            f"http://{running.listen}",
-            f"http://{running.metrics}",
-        )
+        self.path, self.url, self.metrics_url = path, f"http://{running.listen}", f"http://{running.metrics}"
+
+    @property
+    def parts(self):
+        return self.running.gateway
 
     async def stop(self):
         await self._stack.aclose()
@@ -129,6 +132,25 @@ class Replica(Reachable):
             await self.parts.sessions.end(tx, [await tx.sessions.get(session_id)], Reason.SESSION_REVOKED)
 
         await self.parts.database.write(end)
+
+    async def audit(self, **filters):
+        """The entries, oldest first."""
+        await self.parts.events.flush()
+        page = await self.parts.operations.audit.page(None, AuditSearch.parse(filters | {"limit": 500}))
+        return page.as_json()["items"][::-1]
+
+    async def deliver(self):
+        for target in self.running.site.post.targets:
+            await self.parts.watcher.deliver(target)
+
+    async def operator(self, address=None):
+        return await self.client(address).signed_in(await self.cms.new_account("admin"))
+
+    async def command(self, *arguments):
+        """`admin-gateway ...` with this gateway's settings."""
+        return await asyncio.to_thread(
+            CliRunner().invoke, main, [*arguments, "--config", str(self.path)], catch_exceptions=False
+        )
 
     async def sweep(self):
         await self.parts.watcher.sweep()

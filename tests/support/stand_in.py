@@ -80,6 +80,8 @@ class StandIn(StrapiWays):
                 return web.json_response({"data": {}})
             case "GET", ["admin", "users", "me"]:
                 return self._describe(bearer[0])
+            case "GET", ["admin", "users", which]:
+                return self._describe(self.accounts[int(which)])
             case "PUT", ["admin", "users", which]:
                 account, fields = bearer[0] if which == "me" else self.accounts[int(which)], await request.json()
                 account.name, account.password = (

@@ -37,10 +37,10 @@ class Strapi(StrapiWays):
             self.call("/admin/register-admin", {"email": self._owner.name, "firstname": "Owner", "password": PASSWORD})
         return self.call("/admin/login", {"email": self._owner.name, "password": PASSWORD})["token"]
 
-    def invite(self, role="editor"):
+    def invite(self, role="editor", name=None):
         token = self.owner_token()
         role_id = next(found["id"] for found in self.call("/admin/roles", token=token) if found["code"] == _ROLES[role])
-        name = f"{role}{next(self._numbers)}@example.test"
+        name = name or f"{role}{next(self._numbers)}@example.test"
         user = self.call("/admin/users", {"email": name, "firstname": "Test", "roles": [role_id]}, token)
         fields = {
             "registrationToken": user["registrationToken"],
@@ -48,8 +48,8 @@ class Strapi(StrapiWays):
         }
         return Account(name, id=user["id"]), fields
 
-    async def new_account(self, role="editor"):
-        account, fields = self.invite(role)
+    async def new_account(self, role="editor", name=None):
+        account, fields = self.invite(role, name)
         self.call("/admin/register", fields)
         return account
 

@@ -2,6 +2,7 @@
 admin_path: /admin
 encoding: form
 names: {fold: [trim, nfkc]}
+top_role: administrator
 protect: ["{admin}/**"]
 
 credentials:
@@ -68,6 +69,7 @@ fit:
 # Django has no "who am I": the name is the one typed, and roles can only be probed.
 whoami:
   - {path: "{admin}/auth/user/", role: administrator}
+  - {path: "{admin}/jsi18n/", role: staff}
 
 end_session:
   - method: POST
@@ -84,3 +86,32 @@ browser:
   # A form that came back with errors.
   unsaved_marks: form[method=post i] :is(.errornote, [aria-invalid=true])
   csrf: {cookie: csrftoken, field: csrfmiddlewaretoken, header: X-CSRFToken}
+  own_account_pages: ["{admin}/password_change/"]
+
+# A form that is turned down comes back with 200.
+writes:
+  - method: POST
+    path: "{admin}/password_reset/"
+    anyone: true
+    event: password_reset_requested
+    resource: user
+    account: body.email
+    ok: &saved {status: 302}
+  - {method: POST, path: "{admin}/*/*user/add/", event: user_created, resource: user, account: body.username, ok: *saved}
+  - {method: POST, path: "{admin}/*/*user/*/{change,password}/", event: user_updated, resource: user, id: path.2, ok: *saved}
+  - {method: POST, path: "{admin}/*/*user/*/delete/", event: user_deleted, resource: user, id: path.2, ok: *saved}
+  - method: POST
+    path: "{admin}/*/*user/"
+    where: {body.action: ^delete_selected$, body.post: .}
+    event: user_deleted
+    resource: user
+    id: body._selected_action
+    ok: *saved
+  - {method: POST, path: "{admin}/auth/group/**", resource: role, id: {from: path, pattern: 'group/(\d+)'}, ok: *saved}
+  - method: POST
+    path: "{admin}/**/{add,change,delete}/"
+    unless: {query._popup: ""}
+    resource: entry
+    id: {from: path, pattern: '{admin}/(.+)/\w+/$'}
+    ok: *saved
+  - {method: POST, path: "{admin}/password_change/", event: user_updated, resource: user, ok: *saved}

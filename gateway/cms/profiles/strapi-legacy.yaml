@@ -39,6 +39,7 @@ fit:
 end_session: []
 
 browser:
+  renewal: null
   token_storage: [jwtToken, userInfo]
   # Strapi 4 does not object to being unloaded with unsaved edits.
   edit_forms: form

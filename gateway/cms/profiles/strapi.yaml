@@ -4,6 +4,7 @@ admin_path: /admin
 encoding: json
 paths: {ignore_case: true, ignore_final_slash: true}
 names: {fold: [lower]}
+top_role: strapi-super-admin
 
 # Plugins add admin routes at the root, so all is guarded but the public routes below.
 protect: ["/**"]
@@ -151,3 +152,100 @@ browser:
     - {path: "{admin}", login_page: "{admin}/auth/login", return_parameter: redirectTo, returns_within_panel: true}
   signed_out_pages: ["{admin}/auth/"]
   token_storage: [jwtToken]
+  own_account_pages: ["{admin}/me"]
+  renewal: /admin/access-token
+
+writes:
+  # Questions that the panel asks with a POST.
+  - {method: POST, path: [/admin/permissions/check, /content-manager/uid/*, /admin/telemetry-properties], skip: true}
+
+  - method: POST
+    path: /admin/forgot-password
+    anyone: true
+    event: password_reset_requested
+    resource: user
+    account: body.email
+  - method: POST
+    path: /admin/register-admin
+    anyone: true
+    event: user_created
+    resource: user
+    id: reply.body.data.user.id
+    account: reply.body.data.user.email
+  - method: POST
+    path: /admin/register
+    anyone: true
+    event: user_verified
+    resource: user
+    id: reply.body.data.user.id
+    account: reply.body.data.user.email
+
+  - method: POST
+    path: /admin/users
+    event: user_created
+    resource: user
+    id: reply.body.data.id
+    account: reply.body.data.email
+    state: &created {within: data}
+  - method: PUT
+    path: /admin/users/*
+    event: user_updated
+    resource: user
+    id: &id {from: [reply.body.data.id, path.1], first: true}
+    account: reply.body.data.email
+    state: &updated {ask: {path: ""}, within: data}
+  - method: DELETE
+    path: /admin/users/*
+    event: user_deleted
+    resource: user
+    id: *id
+    account: reply.body.data.email
+    state: &deleted {ask: {path: ""}, after: none, within: data}
+  - method: POST
+    path: /admin/users/batch-delete
+    event: user_deleted
+    resource: user
+    id: body.ids
+    account: reply.body.data.email
+    state: &deleted_many {after: removed, within: data}
+
+  - {method: POST, path: /admin/roles, resource: role, id: reply.body.data.id, state: *created}
+  - {method: PUT, path: /admin/roles/*, resource: role, id: *id, state: *updated}
+  - {method: PUT, path: /admin/roles/*/permissions, resource: role, id: path.2, state: *updated}
+  - {method: DELETE, path: /admin/roles/*, resource: role, id: *id, state: *deleted}
+  - {method: POST, path: /admin/roles/batch-delete, resource: role, id: body.ids, state: *deleted_many}
+  - method: PUT
+    path: /users-permissions/roles/*
+    resource: role
+    id: {from: path, pattern: users-permissions/.*}
+    state: {ask: {path: ""}, after: ask, within: role}
+
+  - method: POST
+    path: /admin/{api-tokens,admin-tokens,transfer/tokens}
+    event: api_token_created
+    resource: api_token
+    id: reply.body.data.id
+    state: *created
+  - method: POST
+    path: /admin/{api-tokens,admin-tokens,transfer/tokens}/*/regenerate
+    event: api_token_regenerated
+    resource: api_token
+    id: path.2
+  - {method: PUT, path: &token "/admin/{api-tokens,admin-tokens,transfer/tokens}/*", resource: api_token, id: *id, state: *updated}
+  - {method: DELETE, path: *token, event: api_token_deleted, resource: api_token, id: *id, state: *deleted}
+
+  - {method: POST, path: /admin/webhooks, resource: webhook, id: reply.body.data.id, state: *created}
+  - {method: PUT, path: /admin/webhooks/*, resource: webhook, id: *id, state: *updated}
+  - {method: DELETE, path: /admin/webhooks/*, resource: webhook, id: *id, state: *deleted}
+
+  - method: [POST, PUT]
+    path: [/admin/project-settings, /upload/settings, /users-permissions/advanced]
+    resource: cms_settings
+    id: path
+    state: {ask: {path: ""}, after: ask, within: data}
+
+  - method: [POST, PUT, DELETE]
+    path: /content-manager/{collection,single}-types/**
+    resource: entry
+    id: {from: path, pattern: '-types/(.+?)(?:/actions/|/?$)'}
+  - {method: [POST, PUT, DELETE], path: /upload/**, resource: file, id: query.id}

@@ -2,6 +2,7 @@
 admin_path: /admin
 encoding: form
 names: {fold: [trim, nfkc]}
+top_role: administrator
 # The Django admin and /_util/ are matched under any prefix, such as a language.
 protect: ["{admin}/**", /**/django-admin/**]
 
@@ -160,3 +161,47 @@ browser:
   unsaved_marks: form[method=post i] :is(.errornote, [aria-invalid=true])
   saved_events: ["w-autosave:success"]
   csrf: {cookie: csrftoken, field: csrfmiddlewaretoken, header: X-CSRFToken}
+  own_account_pages: ["{admin}/account/"]
+
+# A form that is turned down comes back with 200, and an editor without the right is sent to the dashboard.
+writes:
+  - method: POST
+    path: "{admin}/password_reset/"
+    anyone: true
+    event: password_reset_requested
+    resource: user
+    account: body.email
+    ok: &redirected {status: 302}
+  - method: POST
+    path: ["{admin}/users/new/", /**/django-admin/*/*user/add/]
+    event: user_created
+    resource: user
+    account: body.username
+    ok: &saved {status: 302, where: {header.location: "^(?!{admin}/$)"}}
+  - {method: POST, path: "{admin}/users/edit/*/", event: user_updated, resource: user, id: path.1, ok: *saved}
+  - {method: POST, path: "/**/django-admin/*/*user/*/{change,password}/", event: user_updated, resource: user, id: path.2, ok: *saved}
+  - {method: POST, path: ["{admin}/account/", /**/django-admin/password_change/], event: user_updated, resource: user, ok: *redirected}
+  - {method: POST, path: "{admin}/users/delete/*/", event: user_deleted, resource: user, id: path.1, ok: *saved}
+  - {method: POST, path: /**/django-admin/*/*user/*/delete/, event: user_deleted, resource: user, id: path.2, ok: *saved}
+  - {method: POST, path: "{admin}/bulk/*/*user/delete/", event: user_deleted, resource: user, id: query.id, ok: *saved}
+  - {method: POST, path: "{admin}/bulk/*/*user/*/", event: user_updated, resource: user, id: query.id, ok: *saved}
+  - method: POST
+    path: /**/django-admin/*/*user/
+    where: {body.action: ^delete_selected$, body.post: .}
+    event: user_deleted
+    resource: user
+    id: body._selected_action
+    ok: *saved
+  - method: POST
+    path: ["{admin}/groups/**", /**/django-admin/auth/group/**]
+    resource: role
+    id: {from: path, pattern: '/(\d+)/'}
+    ok: *saved
+  - method: POST
+    path: ["{admin}/{pages,snippets}/**", "/**/django-admin/**/{add,change,delete}/"]
+    where: {header.accept: text/html}
+    unless: {query._popup: ""}
+    resource: entry
+    id: {from: path, pattern: '/((?:pages|snippets/\w+/\w+(?:/\w+)?|django-admin/\w+/\w+)/\d+)/'}
+    ok: *saved
+  - {method: POST, path: "{admin}/{images,documents}/**", resource: file, id: {from: path, pattern: '/(\w+/\d+)/'}}

@@ -9,6 +9,8 @@ names:
   refuse: (?i)%[0-9a-f]{2}|&.+;|[£€]    # WordPress would cut these out of the name, or swap them
   by_email: true
 protect: "{admin}/**"
+top_role: administrator
+method_overrides: [query._method, header.x-http-method-override]
 member_roles: [subscriber, customer]
 
 credentials:
@@ -164,3 +166,100 @@ browser:
     - {path: "{admin}", login_page: "{admin_parent}/wp-login.php", return_parameter: redirect_to}
   # The post editors say by themselves whether they have unsaved edits.
   edit_forms: form[method=post i]:not(#post)
+  own_account_pages: ["{admin}/profile.php"]
+
+writes:
+  # Questions that the panel asks with a POST.
+  - method: POST
+    path: "{admin}/admin-ajax.php"
+    where: {param.action: ^(query-attachments|get-attachment|get-community-events|generate-password|wp-remove-post-lock)$}
+    skip: true
+
+  - method: POST
+    path: /**/wp-login.php/**
+    where: {param.action: ^(lostpassword|retrievepassword)$}
+    anyone: true
+    event: password_reset_requested
+    resource: user
+    account: body.user_login
+    ok: {status: 302}
+
+  - method: POST
+    path: "{admin}{,/network}/user-new.php/**"
+    event: user_created
+    resource: user
+    id: {from: reply.header.location, pattern: '[?&](?:user_)?id=(\d+)'}
+    account: body.user_login
+    ok: {status: 302}
+    state: &user
+      ask:
+        - {path: "{admin}/admin-ajax.php?action=rest-nonce", take: {nonce: {from: text, pattern: '^\s*(\w+)\s*$'}}}
+        - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/{id}&context=edit&_fields=id,username,name,email,roles"
+          headers: {X-WP-Nonce: "{nonce}"}
+      after: ask
+  - method: POST
+    path: "{admin}{,/network,/user}/{profile,user-edit}.php/**"
+    event: user_updated
+    resource: user
+    id: param.user_id
+    ok: {status: 302, where: {header.location: "[?&]updated=1"}}
+    state: *user
+  - path: "{admin}/users.php/**"
+    where: {param.action: ^dodelete$}
+    event: user_deleted
+    resource: user
+    id: "param.users[]"
+    ok: {status: 302, where: {header.location: "[?&]update=(del|err_admin_del)"}}
+    state: *user
+  - path: "{admin}/users.php/**"
+    where: {param.new_role: .}
+    event: user_updated
+    resource: user
+    id: "param.users[]"
+    ok: {status: 302, where: {header.location: "[?&]update=(promote|err_admin_role)"}}
+    state: *user
+
+  # The REST API, whose route is in the path or in the query.
+  - path: /**
+    where: {method: DELETE, target: '(?i)/wp/v2/users/\w+/application-passwords'}
+    event: api_token_deleted
+    resource: api_token
+    id: reply.body.previous.uuid
+    state: {after: removed, within: previous}
+  - path: /**
+    where: {method: POST, target: '(?i)/wp/v2/users/\w+/application-passwords/?([?&]|$)'}
+    event: api_token_created
+    resource: api_token
+    id: reply.body.uuid
+    state: {after: reply}
+  - path: /**
+    where: {method: DELETE, target: &one_user '(?i)/wp/v2/users/(\w+)/?(?:[?&]|$)'}
+    event: user_deleted
+    resource: user
+    id: &user_id {from: target, pattern: *one_user}
+    account: reply.body.previous.username
+    state: {after: removed, within: previous}
+  - path: /**
+    where: {method: POST|PUT|PATCH, target: *one_user}
+    event: user_updated
+    resource: user
+    id: *user_id
+    account: reply.body.username
+    state: *user
+  - path: /**
+    where: {method: POST, target: '(?i)/wp/v2/users/?([?&]|$)'}
+    event: user_created
+    resource: user
+    id: reply.body.id
+    account: reply.body.username
+    state: *user
+  - path: /**
+    where: {method: POST|PUT|PATCH|DELETE, target: &entry '(?i)/wp/v2/([\w-]+(?:/\d+)?)'}
+    resource: entry
+    id: {from: target, pattern: *entry}
+
+  - {method: POST, path: "{admin}/options.php/**", resource: cms_settings, id: body.option_page}
+  # Much is done by a link, which then carries a nonce: trashing a post, activating a plugin.
+  - {path: "{admin}/post.php/**", where: {param._wpnonce: ""}, resource: entry, id: [param.post, param.post_ID]}
+  - {path: "{admin}/**", where: {query._wpnonce: ""}, unless: {query.action: ^-1$, query.action2: ^-1$}, id: [query.action, query.plugin]}
+  - {path: /**, where: {method: POST|PUT|PATCH|DELETE}, id: [query.rest_route, query.action]}

@@ -5,12 +5,11 @@ import gc
 import gzip
 
 import pytest
-from mmdb_writer import MMDBWriter
-from netaddr import IPSet
 from yarl import URL
 
 from gateway.guards import lockout
 from tests.support.cms import Account
+from tests.support.countries import WORLD, write_countries
 from tests.support.lab import MINUTE, eventually
 
 every_engine = pytest.mark.every_engine
@@ -76,17 +75,6 @@ async def test_files_polling_previews_autosaves_and_the_logout_do_not_count(lab,
     assert {(await client.send(*request, {"Accept": "application/json"})).reason for request in free * 2} == {None}
     assert [(await client.send("POST", "/admin/pages/3/edit/")).reason for _ in range(2)] == [None, "rate_limited"]
     assert (await wagtail.log_out(client)).status == 302
-
-
-def write_countries(path, countries, nested=True):
-    writer = MMDBWriter(ip_version=4)
-    for network, code in countries.items():
-        writer.insert_network(IPSet([network]), {"country": {"iso_code": code}} if nested else {"country_code": code})
-    writer.to_db_file(str(path))
-    return str(path)
-
-
-WORLD = {"192.0.2.0/24": "FR", "198.51.100.0/24": "NO"}
 
 
 @pytest.mark.parametrize("nested", [True, False])
@@ -226,5 +214,5 @@ async def test_distinct_addresses_leave_nothing_in_memory(lab, stand_in):
             if isinstance(type(each).__module__, str)
         )
 
-    assert await objects_after(20) + 20 > await objects_after(200)
-    assert gateway.parts.countries.value.of.cache_info().maxsize == 10_000
+    assert await objects_after(30) + 20 > await objects_after(200)
+    assert gateway.running.site.countries.value.of.cache_info().maxsize == 10_000

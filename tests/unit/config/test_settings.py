@@ -97,6 +97,18 @@ def test_every_problem_is_listed_by_file_line_and_key(problems):
         ("rate_limits: {reads: 100}", "2: rate_limits.reads: is not a rate"),
         ("allowed_origins: https://*.example.test", "2: allowed_origins: takes a scheme, a host and a port only"),
         ("public_url: cms.example.test", "2: public_url: is not a web address"),
+        ("mail: {url: 'smtp://mail'}", "2: mail: has a url but no `from`"),
+        ("mail: {url: 'mail:25', from: a@b.test}", "2: mail.url: is not a mail server"),
+        ("mail: {url: terminal, from: 'a@b.test, c@d.test'}", "2: mail.from: is not a sender"),
+        ("audit: {ignore: logn}", "2: audit.ignore: holds an unknown name; did you mean login?"),
+        (
+            "notifications: {webhooks: {url: 'http://h', secret: sixteen-characters, events: ip_baned}}",
+            "2: notifications.webhooks.events: holds an unknown name; did you mean ip_banned?",
+        ),
+        (
+            "notifications: {webhooks: [{url: 'http://h', events: login}]}",
+            "2: notifications.webhooks[0].secret: is req",
+        ),
         ('"\\e[2J": 1', "2: \\x1b[2J: is not one of listen,"),
     ],
 )
@@ -116,6 +128,8 @@ def test_a_wrong_setting_names_its_cause(problems, text, problem):
         "secrte: hunter2",
         "database: oracle://user:hunter2@host/name",
         "public_url: https://user:hunter2@host",
+        "mail: {url: 'smpt://user:hunter2@host'}",
+        "notifications: {webhooks: {url: 'ftp://h/hunter2', secret: hunter2}}",
     ],
 )
 def test_no_problem_quotes_a_secret(problems, text):
@@ -200,7 +214,7 @@ def test_the_published_schema_is_current_and_the_manual_has_every_key():
     def keys(model, prefix=""):
         for name, spec in model.model_fields.items():
             is_section = isinstance(spec.annotation, type) and issubclass(spec.annotation, Section)
-            yield from keys(spec.annotation, f"{prefix}{name}.") if is_section else [prefix + name]
+            yield from keys(spec.annotation, f"{prefix}{name}.") if is_section else [prefix + (spec.alias or name)]
 
     manual = (ROOT / "docs/settings.md").read_text()
     assert [key for key in keys(Settings) if f"`{key}`" not in manual] == []

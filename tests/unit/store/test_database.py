@@ -169,5 +169,5 @@ async def test_the_watcher_prunes_all_that_has_run_out(lab, stand_in):
         lab.clock.advance(200 * 24 * 60 * MINUTE)
         await gateway.sweep()
     tables = ["sessions", "credentials", "strikes", "locks", "bans", "devices", "changes", "logouts"]
-    assert [table for table in tables if await gateway.sql(f"SELECT * FROM gateway_{table}")] == []  # noqa: S608
+    assert [table for table in tables if await gateway.sql(f"SELECT * FROM gateway_{table}")] == []
     assert len(await gateway.sql("SELECT * FROM gateway_receipts")) < 5

@@ -1,8 +1,12 @@
+import re
+from pathlib import Path
+
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import inspect
 
+from gateway.store import schema
 from gateway.store.schema import SCHEMA, VERSION_TABLE, StoreError
 from gateway.store.tables import metadata
 
@@ -41,7 +45,7 @@ async def test_a_migration_that_was_cut_short_is_finished(lab, stand_in):
 async def test_a_schema_that_is_too_new_stops_the_start(lab, stand_in, claim):
     gateway = await lab.start(stand_in)
     await gateway.sql("UPDATE gateway_alembic_version SET version_num = '9999'")
-    await gateway.sql(f"UPDATE gateway_state SET {claim}")  # noqa: S608
+    await gateway.sql(f"UPDATE gateway_state SET {claim}")
     with pytest.raises(StoreError, match="a newer release has migrated the database"):
         await lab.start(stand_in)
 
@@ -69,3 +73,23 @@ async def test_a_file_that_is_no_database_is_left_alone(lab, stand_in):
     with pytest.raises(StoreError, match="file is not a database"):
         await lab.start(stand_in)
     assert (lab.folder / "gateway.db").read_text() == "precious " * 100
+
+
+@every_engine
+async def test_a_database_of_the_first_format_opens_whole(lab, stand_in):
+    old, account = await lab.start(stand_in), await stand_in.new_account()
+    client = await old.client().signed_in(account)
+    await old.client("203.0.113.7").guess(account, 5)
+    await old.audit()
+    first = re.findall(r'_create\(\s+"(\w+)"', next(Path(schema.__file__).parent.rglob("0001_*.py")).read_text())
+    for table in metadata.tables.keys() - {f"gateway_{name}" for name in first}:
+        await old.sql(f"DROP TABLE {table}")
+    await old.sql("UPDATE gateway_alembic_version SET version_num = '0001'")
+
+    new = await lab.start(stand_in)
+    assert await on_connection(new, differences) == []
+    assert await client.copy(url=new.url).work() == "ok"
+    assert await new.client().guess(account) + await new.client("203.0.113.7").guess(account) == [
+        "account_locked",
+        "address_banned",
+    ]

@@ -1,8 +1,12 @@
 import re
+from pathlib import Path
 
 import pytest
 
+from gateway.config.policy import POLICY_KEYS, shape_of
+from gateway.events.event import Kind, Result
 from gateway.refusal import Reason, Refusal
+from gateway.web import pages
 from gateway.web.pages import Pages, load_translations
 
 
@@ -12,9 +16,19 @@ def test_french_has_every_text_that_english_has():
             (part, key, *re.findall(r"\{\w+\}", text)) for part in catalogue for key, text in catalogue[part].items()
         }
 
-    translations = load_translations()
-    assert shape(translations["fr"]) == shape(translations["en"])
-    assert translations["en"]["reasons"].keys() == set(Reason)
+    for translations in (load_translations(), load_translations("pages")):
+        assert shape(translations["fr"]) == shape(translations["en"])
+    assert load_translations()["en"]["reasons"].keys() == set(Reason)
+
+
+def test_the_pages_have_a_text_for_every_event_setting_and_key_that_they_use():
+    words = load_translations("pages")["en"]
+    assert (words["events"].keys(), words["outcomes"].keys()) == (set(Kind), set(Result))
+    assert words["keys"].keys() == words["hints"].keys() == {*POLICY_KEYS, *(key.split(".")[0] for key in POLICY_KEYS)}
+    assert {choice for key in POLICY_KEYS for choice in shape_of(key)[2]} == words["choices"].keys()
+    scripts = "".join(path.read_text() for path in Path(pages.__file__).parent.glob("static/pages/**/*.js"))
+    used = re.findall(rf'"({"|".join(words)})\.(\w+)"', scripts)
+    assert len(used) > 100 and [(part, key) for part, key in used if key not in words[part]] == []
 
 
 @pytest.mark.parametrize(

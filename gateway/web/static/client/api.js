@@ -5,7 +5,7 @@
 // Taken before network.js wraps it.
 const plainFetch = window.fetch.bind(window);
 // This file is served from below them, under whatever sub-path the CMS has.
-const ROUTES = import.meta.url.replace(/(?<=\/_gateway\/).*/, "");
+export const ROUTES = import.meta.url.replace(/(?<=\/_gateway\/).*/, "");
 const REFUSED_PLACE = ["address_banned", "address_denied", "country_blocked"];
 const TIME_LIMIT = 8000;
 
@@ -33,6 +33,7 @@ export async function askStatus() {
     return {
       state: "live",
       account: data.account.id,
+      isOperator: Boolean(data.operator),
       idleAt: now + data.idleSecondsLeft * 1000,
       expiresAt: now + (data.lifetimeSecondsLeft ?? Infinity) * 1000,
       warnBefore: data.warnSeconds * 1000,

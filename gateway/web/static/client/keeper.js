@@ -42,6 +42,11 @@ export class Keeper {
     this.#exit = exit;
   }
 
+  /** The session, for as long as the page may be used. */
+  get session() {
+    return this.#exit.paused ? null : this.#session;
+  }
+
   start() {
     this.#tabs.onmessage = ({ data }) => {
       if (data.beat) this.#beatAt = Date.now();

@@ -4,12 +4,13 @@ import { watchActivity } from "./activity.js";
 import { askStatus, sendHeartbeat } from "./api.js";
 import { Exit } from "./exit.js";
 import { Keeper } from "./keeper.js";
+import { offerLinks } from "./links.js";
 import { watchNetwork } from "./network.js";
 import { PanelPage } from "./panel.js";
 import { Screen } from "./screen.js";
 
 /** @import { Observer } from "./network.js" */
-/** @import { Config } from "./types.js" */
+/** @import { Config, Live } from "./types.js" */
 
 // Shared by all frames, so that each can find the observer of the outermost.
 const OBSERVER = Symbol.for("admin-gateway");
@@ -17,23 +18,42 @@ const OBSERVER = Symbol.for("admin-gateway");
 /** @param {Config} config */
 export function start(config) {
   if (Reflect.has(window, OBSERVER)) return;
-  const observer = outerObserver() ?? (config.passive ? reportActivity() : keepSession(config));
+  const observer = outerObserver() ?? (config.passive ? reportActivity(config) : keepSession(config));
   Reflect.set(window, OBSERVER, observer);
   watchNetwork(observer);
 }
 
-/** @returns {Observer} */
-function reportActivity() {
+/**
+ * @param {Config} config
+ * @returns {Observer}
+ */
+function reportActivity(config) {
   let quietUntil = 0;
+  /** @type {Live | null} */
+  let session = null;
+  const ask = async () => {
+    const status = await askStatus();
+    return (session = status.state === "live" ? status : null);
+  };
+  const language = chooseLanguage(Object.keys(config.words));
+  offerLinks(new PanelPage(config.browser, config.basePath), new Screen(config.words[language], language), () => session);
+  void ask();
   watchActivity(async () => {
     if (Date.now() < quietUntil) return;
     quietUntil = Date.now() + 30_000;
-    const status = await askStatus();
-    if (status.state !== "live") return;
+    const status = await ask();
+    if (!status) return;
     quietUntil = Date.now() + status.heartbeatEvery;
     await sendHeartbeat(status);
   });
-  return { paused: () => null, freshHeader: (_name, value) => value, onReply: () => null };
+  return {
+    paused: () => null,
+    freshHeader: (_name, value) => value,
+    onReply(header) {
+      if (header("X-Gateway-Session")) void ask();
+      return null;
+    },
+  };
 }
 
 /** @returns {Observer | undefined} */
@@ -56,6 +76,7 @@ function keepSession(config) {
   const exit = new Exit(page, screen);
   const keeper = new Keeper(page, screen, exit);
   keeper.start();
+  offerLinks(page, screen, () => keeper.session);
   watchActivity(() => keeper.noteActivity());
   return {
     paused: () => exit.paused,

@@ -1,5 +1,6 @@
 // What the profile says about the CMS's pages: where to sign in, where its token lies, whether edits are unsaved.
 
+import { ROUTES } from "./api.js";
 import { deleteCookie, forget, keep, kept, readCookie, stored } from "./storage.js";
 
 /** @import { Browser } from "./types.js" */
@@ -18,13 +19,14 @@ export class PanelPage {
     this.#browser = {
       ...browser,
       panels: browser.panels.map((panel) => ({ ...panel, path: base + panel.path, login_page: base + panel.login_page })),
+      own_account_pages: browser.own_account_pages.map((page) => base + page),
       signed_out_pages: browser.signed_out_pages.map((page) => base + page),
     };
     this.cookiePath = base || "/";
     // Forms that the panel builds later still get the token that the page was loaded with.
     document.addEventListener("formdata", (event) => this.#freshenForm(/** @type {FormDataEvent} */ (event)), true);
     const forms = browser.edit_forms;
-    if (!forms) return;
+    if (!forms || this.gatewayPage) return;
     document.addEventListener(
       "input",
       ({ target, isTrusted }) => {
@@ -57,6 +59,15 @@ export class PanelPage {
     return pages.some((page) => location.pathname.startsWith(page));
   }
 
+  get isOwnAccountPage() {
+    return this.#browser.own_account_pages.some((page) => `${location.pathname}/`.startsWith(page.replace(/\/?$/, "/")));
+  }
+
+  /** The name of this page, if it is one of the gateway's own. */
+  get gatewayPage() {
+    return location.href.startsWith(ROUTES) ? location.pathname.split("/_gateway/")[1] : null;
+  }
+
   get #panel() {
     const { panels } = this.#browser;
     return panels.find((panel) => `${location.pathname}/`.startsWith(`${panel.path}/`)) ?? panels[0];
@@ -68,6 +79,7 @@ export class PanelPage {
 
   /** The login page, set to come back here. */
   get loginUrlWithReturn() {
+    if (this.gatewayPage) return `${this.loginUrl}?${new URLSearchParams({ gateway_return: this.gatewayPage })}`;
     const panel = this.#panel;
     const here = location.pathname + location.search;
     const back = panel.returns_within_panel ? here.slice(panel.path.length) : here;

@@ -1,4 +1,4 @@
-// What the script shows: the countdown, the cover over unsaved edits, and the notice on the login page.
+// What the script shows: the countdown, the cover over unsaved edits, the notice on the login page, and the link.
 
 import { STYLE } from "./style.js";
 
@@ -103,6 +103,19 @@ export class Screen {
     if (!reason || !Object.hasOwn(this.#words, reason)) return;
     const dismiss = element("button", { className: "quiet", onclick: () => this.notice(null) }, this.#words.dismiss);
     this.#show(element("div", { className: "notice" }, element("p", { role: "alert" }, this.#words[reason]), dismiss));
+  }
+
+  /**
+   * @param {"console" | "account" | null} page Null takes the link away.
+   * @param {string} routes
+   */
+  link(page, routes) {
+    const shown = this.#root.querySelector("a.tab");
+    if ((shown?.id ?? null) === page) return;
+    shown?.remove();
+    if (!page) return;
+    const label = element("span", {}, this.#words[`${page}Link`]);
+    this.#show(element("a", { id: page, className: `tab ${page}`, href: routes + page }, element("i", {}), label));
   }
 
   /**

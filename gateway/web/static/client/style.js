@@ -26,4 +26,12 @@ button, a {
   box-shadow: 0 6px 24px rgb(0 0 0 / 18%);
 }
 .notice p { margin: 0; }
+.tab {
+  position: fixed; z-index: 9999; right: 0; bottom: 112px; display: flex; align-items: center; gap: 8px;
+  padding: 8px 6px; border-radius: 8px 0 0 8px; font: 600 13px/16px system-ui, sans-serif; opacity: 0.85;
+}
+.tab i { width: 13px; height: 16px; background: #fff; clip-path: polygon(50% 0, 100% 18%, 100% 55%, 82% 82%, 50% 100%, 18% 82%, 0 55%, 0 18%); }
+.tab:hover, .tab:focus-visible, .tab.account { padding: 8px 12px; opacity: 1; }
+.tab.console:not(:hover, :focus-visible) span { position: absolute; width: 1px; overflow: hidden; white-space: nowrap; clip-path: inset(50%); }
+@media print { .tab { display: none; } }
 `;

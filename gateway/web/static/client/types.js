@@ -13,6 +13,7 @@
  * @typedef {object} Browser
  * @property {Panel[]} panels
  * @property {string[]} signed_out_pages
+ * @property {string[]} own_account_pages
  * @property {string[]} token_storage
  * @property {string | null} edit_forms
  * @property {string[]} saved_events
@@ -36,6 +37,7 @@
  * @typedef {object} Live
  * @property {"live"} state
  * @property {string} account
+ * @property {boolean} isOperator
  * @property {number} idleAt
  * @property {number} expiresAt
  * @property {number} warnBefore

@@ -1,0 +1,31 @@
+"""What lasts for as long as the process: connections, keys, and what is remembered of the database."""
+
+from structlog.typing import FilteringBoundLogger
+
+from gateway.clock import Clock
+from gateway.events.backlog import Backlog
+from gateway.events.metrics import Metrics
+from gateway.guards.banlist import BanList
+from gateway.guards.registry import Registry
+from gateway.guards.session_rates import SessionRates
+from gateway.pipeline.streams import Streams
+from gateway.proxy.upstream import Upstream
+from gateway.store.database import Database
+from gateway.store.feed import ChangeFeed
+from gateway.store.keys import Key, Purpose
+from gateway.store.leadership import Leadership
+
+
+class Core:
+    def __init__(
+        self, database: Database, keys: dict[Purpose, Key], upstream: Upstream, clock: Clock, log: FilteringBoundLogger
+    ) -> None:
+        self.database, self.keys, self.upstream, self.clock, self.log = database, keys, upstream, clock, log
+        self.feed = ChangeFeed(database)
+        self.registry = Registry(database, self.feed, keys[Purpose.CREDENTIALS])
+        self.bans = BanList(database, self.feed)
+        self.rates = SessionRates(database, clock)
+        self.leadership = Leadership(database, clock, log)
+        self.backlog = Backlog(clock)
+        self.metrics = Metrics()
+        self.streams = Streams()

@@ -1,0 +1,102 @@
+"""Wires what works on the database: events, the rules, the operations and the watcher."""
+
+from functools import partial
+
+from gateway.app.core import Core
+from gateway.app.site import Site
+from gateway.cms.calls import CmsCalls
+from gateway.cms.credentials import Carrier
+from gateway.config.settings import Settings
+from gateway.events.audit import Audit
+from gateway.events.bus import Events
+from gateway.events.chain import Chain
+from gateway.events.entries import Entries
+from gateway.events.log import event_logger
+from gateway.events.notifications import Notifications
+from gateway.events.outbox import Outbox
+from gateway.guards.account_changes import AccountChanges
+from gateway.guards.accounts import Accounts
+from gateway.guards.admission import Admission
+from gateway.guards.attempts import Attempts
+from gateway.guards.devices import Devices
+from gateway.guards.failban import Failban
+from gateway.guards.lockout import Lockout
+from gateway.guards.logouts import Logouts, Vault
+from gateway.guards.operators import Operators
+from gateway.guards.rate_limits import RateLimit
+from gateway.guards.sessions import Sessions
+from gateway.guards.single_session import SingleSession
+from gateway.operations.accounts import AccountOperations
+from gateway.operations.audit import AuditOperations
+from gateway.operations.bans import BanOperations
+from gateway.operations.catalogue import Operations
+from gateway.operations.own_account import OwnAccountOperations
+from gateway.operations.policy import PolicyOperations
+from gateway.operations.sessions import SessionOperations
+from gateway.operations.statistics import StatisticsOperations
+from gateway.store.keys import Purpose
+from gateway.watcher import Watcher
+
+
+class Rules:
+    def __init__(self, settings: Settings, site: Site, core: Core) -> None:
+        profile, keys, clock, database = site.profile, core.keys, core.clock, core.database
+        self.log = log = core.log if settings.enforcing else core.log.bind(mode="report")
+        self.carrier = Carrier(profile, settings.base_path)
+        self.cms = cms = CmsCalls(profile, self.carrier, core.upstream, clock)
+
+        entries, chain = Entries(settings.audit.max_data_size, enforcing=settings.enforcing), Chain(keys[Purpose.AUDIT])
+        audit = Audit(settings.audit, entries, chain, database, log)
+        outbox = Outbox(database, keys[Purpose.SEALING], core.metrics, log)
+        notifications = Notifications(
+            settings, profile.member_roles, entries, outbox, site.post, keys[Purpose.NAMES], log
+        )
+        keepers, listeners = [audit.append, notifications.queue], [event_logger(log), core.metrics.count]
+        self.events = events = Events(database, core.backlog, keepers, listeners)
+
+        login_limit = RateLimit("login", settings.rate_limits.login) if settings.rate_limits.login else None
+        failban_under = partial(Failban, bans=core.bans, events=events, clock=clock)
+        vault, lockout = Vault(keys[Purpose.SEALING]), Lockout(settings.lockout, events)
+        self.accounts = accounts = Accounts(profile, keys[Purpose.NAMES])
+        self.devices = devices = Devices(keys[Purpose.DEVICES])
+        self.failban = failban = failban_under(settings)
+        self.attempts = attempts = Attempts(database, accounts, devices, lockout, failban, login_limit, events)
+        self.logouts = logouts = Logouts(database, cms, vault, events, log, enabled=settings.enforcing)
+        self.sessions = sessions = Sessions(settings.sessions, database, core.registry, logouts, vault, events, clock)
+        self.changes = changes = AccountChanges(accounts, devices, sessions, events)
+        single_session = SingleSession(settings.sessions, accounts, sessions)
+        self.admission = Admission(accounts, attempts, devices, lockout, changes, single_session, sessions, events)
+        self.operators = operators = Operators(settings.operators, profile, accounts, sessions, cms, database, clock)
+
+        on_sessions = SessionOperations(database, accounts, sessions, site.country_of)
+        on_audit = AuditOperations(database, chain, events, clock)
+        self.operations = Operations(
+            on_sessions,
+            AccountOperations(database, accounts, lockout, changes, operators, sessions.expiry, events),
+            BanOperations(database, failban, login_limit, site.country_of),
+            on_audit,
+            StatisticsOperations(database, sessions.expiry),
+            PolicyOperations(database, site.settings, profile, failban_under, events),
+            OwnAccountOperations(on_sessions, on_audit),
+        )
+        chores = [
+            sessions.sweep,
+            lockout.lift_expired,
+            failban.lift_expired,
+            sessions.prune,
+            devices.prune,
+            lockout.trim,
+        ]
+        self.watcher = Watcher(
+            database,
+            core.feed,
+            core.leadership,
+            [*chores, audit.prune, outbox.prune],
+            logouts,
+            core.rates,
+            events,
+            audit,
+            outbox,
+            site.post.targets,
+            log,
+        )

@@ -1,0 +1,93 @@
+"""Wires what speaks HTTP around the rules. It is all built anew when the settings or an override change."""
+
+from gateway.app.core import Core
+from gateway.app.rules import Rules
+from gateway.app.site import Site
+from gateway.cms.router import Router
+from gateway.config.settings import Settings
+from gateway.guards.rate_limits import RateLimit
+from gateway.pipeline.account_watch import AccountWatch
+from gateway.pipeline.flow import Pipeline
+from gateway.pipeline.forward import Forwarder
+from gateway.pipeline.gate import Gate
+from gateway.pipeline.machines import Machines
+from gateway.pipeline.origins import Origins
+from gateway.pipeline.passage import Passage
+from gateway.pipeline.public_site import PublicSite
+from gateway.pipeline.reception import Reception
+from gateway.pipeline.recorder import Recorder
+from gateway.pipeline.refusals import Refusals
+from gateway.pipeline.security_headers import SecurityHeaders
+from gateway.pipeline.sign_in import SignIn
+from gateway.proxy.address import Addresses
+from gateway.store.keys import Purpose
+from gateway.web.api.server import Api
+from gateway.web.console import Console
+from gateway.web.doorman import Doorman
+from gateway.web.monitoring import Monitoring
+from gateway.web.routes import OwnRoutes
+from gateway.web.session_api import SessionApi
+
+
+class Gateway(Rules):
+    def __init__(self, settings: Settings, site: Site, core: Core) -> None:
+        super().__init__(settings, site, core)
+        self.settings, self.database, self.feed = settings, core.database, core.feed
+        profile, database, clock, log, limits = site.profile, core.database, core.clock, self.log, settings.rate_limits
+        carrier, cms, events, operators = self.carrier, self.cms, self.events, self.operators
+        accounts, devices, sessions, failban = self.accounts, self.devices, self.sessions, self.failban
+        attempts, logouts = self.attempts, self.logouts
+
+        router, forwarder, origins = Router(profile, settings), Forwarder(core.upstream), Origins(settings)
+        self.gate = gate = Gate(
+            profile.encoding, carrier, sessions, failban, devices, database, core.feed, origins, core.rates, limits
+        )
+        reception = Reception(
+            profile, cms, accounts, devices, attempts, self.admission, sessions, logouts, database, log
+        )
+        sign_in = SignIn(
+            profile, carrier, forwarder, gate, reception, failban, devices, attempts, sessions, database, clock
+        )
+        account_watch = AccountWatch(profile, cms, accounts, self.changes, sessions, devices, database)
+        recorder = Recorder(router, cms, accounts, sessions, database, events)
+        passage = Passage(profile, carrier, forwarder, account_watch, recorder, sessions, logouts, database, clock)
+        public_limit = RateLimit("public_auth", limits.public_auth) if limits.public_auth else None
+
+        doorman, resources = (
+            Doorman(gate, carrier, core.keys[Purpose.CSRF]),
+            frozenset(w.resource for w in profile.writes),
+        )
+        self.monitoring = Monitoring(core.metrics, database, core.feed, sessions.expiry, self.watcher)
+        own_routes = [
+            *SessionApi(settings.sessions, doorman, sessions, operators, clock).routes(),
+            *site.assets.routes(),
+            *self.monitoring.routes(),
+            *Console(
+                settings, profile.browser, resources, doorman, operators, sessions, site.assets, site.pages
+            ).routes(),
+            *Api(self.operations, doorman, operators, sessions).routes(),
+        ]
+        self.pipeline = Pipeline(
+            settings,
+            Addresses(settings, log),
+            site.country_of,
+            router,
+            recorder,
+            origins,
+            gate,
+            PublicSite(
+                settings.failban.public_doors, public_limit, carrier, gate, passage, failban, attempts, database
+            ),
+            Machines(settings.machine_access.networks, carrier, gate, passage),
+            sign_in,
+            passage,
+            forwarder,
+            OwnRoutes(gate, own_routes).answer,
+            Refusals(profile, settings.sessions.reload_header, carrier, site.pages, events),
+            SecurityHeaders(settings.security_headers, carrier),
+            core.streams,
+            core.metrics,
+            log,
+        )
+        core.streams.follow(gate, settings)
+        core.metrics.enforcing.set(settings.enforcing)

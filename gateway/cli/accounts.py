@@ -1,0 +1,65 @@
+"""`admin-gateway accounts`."""
+
+import click
+
+from gateway.cli.operating import everything, given, operating
+from gateway.cli.output import json_option, print_list
+from gateway.events.event import Agent
+from gateway.operations.accounts import AccountSearch, NewEmail, OneAccount
+from gateway.operations.asks import Paged
+from gateway.operations.catalogue import Operations
+
+_COLUMNS = {"name": "name", "e-mail": "pinnedEmail", "roles": "roles", "sessions": "sessions"}
+_COLUMNS |= {"signed in": "signedInAt", "locked until": "lockedUntil", "id": "id"}
+_LOCK_COLUMNS = {"name": "account", "one device": "device", "since": "createdAt", "until": "expiresAt"}
+
+
+@click.group()
+def accounts() -> None:
+    """List accounts, and get their owners back in. NAME is a name, an e-mail address or an id."""
+
+
+@accounts.command("list")
+@click.option("--search", metavar="TEXT", help="Only those with this in their name or address.")
+@click.option("--locked", is_flag=True, help="List the locks instead, also on names that never signed in.")
+@json_option
+@operating
+async def list_(operations: Operations, by: Agent, search: str | None, locked: bool, as_json: bool) -> None:
+    """List the accounts that have signed in."""
+    if locked:
+        locks = [
+            lock for lock in await everything(operations.accounts.locks, by, Paged()) if (search or "") in lock.account
+        ]
+        print_list(locks, _LOCK_COLUMNS, "Nothing is locked.", as_json=as_json)
+    else:
+        found = await everything(operations.accounts.page, by, AccountSearch.parse(given(search=search)))
+        print_list(found, _COLUMNS, "No account was found.", as_json=as_json)
+
+
+@accounts.command()
+@click.argument("name")
+@operating
+async def unlock(operations: Operations, by: Agent, name: str) -> None:
+    """Lift an account's locks, and forget its failures."""
+    done = await operations.accounts.unlock(by, OneAccount.parse({"account": name}))
+    click.echo("Unlocked." if done.count else "It was not locked. Its failures are forgotten.")
+    click.echo("If its owner's address is banned too, see `admin-gateway bans list`.")
+
+
+@accounts.command()
+@click.argument("name")
+@click.argument("address")
+@operating
+async def set_email(operations: Operations, by: Agent, name: str, address: str) -> None:
+    """Pin the address that the gateway writes to."""
+    await operations.accounts.set_email(by, NewEmail.parse({"account": name, "email": address}))
+    click.echo("The address is pinned.")
+
+
+@accounts.command()
+@click.argument("name")
+@operating
+async def forget(operations: Operations, by: Agent, name: str) -> None:
+    """End an account's sessions, and drop what is pinned to it."""
+    await operations.accounts.forget(by, OneAccount.parse({"account": name}))
+    click.echo("Forgotten. Its next sign-in is a first one; its audit entries stay.")

@@ -1,0 +1,89 @@
+"""Decides which events go out by mail or to a webhook, and puts them in the outbox."""
+
+import json
+import math
+from collections.abc import Collection, Sequence
+from datetime import UTC, datetime
+
+from structlog.typing import FilteringBoundLogger
+
+from gateway.config.settings import Settings
+from gateway.events.agents import browser_of
+from gateway.events.entries import Entries, EntryView
+from gateway.events.event import Caller, Event
+from gateway.events.outbox import Outbox, Undelivered
+from gateway.events.post import MAIL, Post
+from gateway.store.accounts import Account
+from gateway.store.keys import Key
+from gateway.store.transaction import Transaction
+
+
+class Notifications:
+    def __init__(
+        self,
+        settings: Settings,
+        member_roles: Collection[str],
+        entries: Entries,
+        outbox: Outbox,
+        post: Post,
+        names: Key,
+        log: FilteringBoundLogger,
+    ) -> None:
+        self._site = settings.public_url
+        self._limit = settings.notifications.mail_limit
+        # In report mode, a letter would tell of a lock that is none.
+        self._mailed: Collection[str] = settings.notifications.mail if settings.enforcing else ()
+        self._member_roles = set(member_roles)
+        self._entries = entries
+        self._outbox = outbox
+        self._post = post
+        self._names = names
+        self._log = log
+
+    async def queue(self, tx: Transaction, events: Sequence[Event]) -> None:
+        parcels = []
+        for event in events:
+            parcels += [
+                (target, self._payload(event, tx.now)) for kinds, target in self._post.hooks if event.kind in kinds
+            ]
+            if self._post.mail and event.kind in self._mailed and (letter := await self._letter(tx, event)):
+                parcels.append((self._post.mail, letter))
+        await self._outbox.queue(tx, parcels)
+
+    def _payload(self, event: Event, now: float) -> bytes:
+        data = EntryView.of(self._entries.draft(event, now)).as_json()
+        del data["id"]
+        return json.dumps({"type": data["event"], "timestamp": data["time"], "data": data}).encode()
+
+    async def _letter(self, tx: Transaction, event: Event) -> bytes | None:
+        account, letters = event.account, self._post.letters
+        if not (letters and isinstance(account, Account) and account.pinned_email):
+            return None
+        if account.roles and self._member_roles.issuperset(account.roles):
+            return None  # Anyone can become a member, under anyone's address.
+        # A count for each kind, so that a stranger's locks cannot use up the word of a sign-in.
+        counter = self._names.digest(f"mail {event.kind}", account.pinned_email.lower())
+        if await tx.strikes.full_until(counter, self._limit.count, tx.now):
+            return None
+        await tx.strikes.add_failure(counter, tx.now + self._limit.period)
+        try:
+            return letters.write(event.kind, account.pinned_email, self._values(event, tx.now), tx.now)
+        except Undelivered as error:
+            self._log.warning("delivery_failed", target=MAIL, cause=str(error), account=account.name, final=True)
+            return None
+
+    def _values(self, event: Event, now: float) -> dict[str, str]:
+        caller = event.caller if isinstance(event.caller, Caller) else None
+        seconds = event.details.get("seconds")
+        # The site is never taken from the request: its Host is the stranger's to choose.
+        values = {
+            "site": self._site and self._site.host,
+            "link": self._site and f"{self._site}/_gateway/account",
+            "account": event.account_name,
+            "time": datetime.fromtimestamp(now, UTC).strftime("%Y-%m-%d %H:%M UTC"),
+            "address": caller and caller.address,
+            "country": caller and caller.country,
+            "browser": caller and browser_of(caller.user_agent),
+            "minutes": math.ceil(seconds / 60) if isinstance(seconds, float | int) else None,
+        }
+        return {name: str(value) for name, value in values.items() if value}

@@ -1,0 +1,171 @@
+"""Accounts and their locks."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from gateway.config.notifications import is_mail_address
+from gateway.events.bus import Events
+from gateway.events.event import Agent, Caller, Event, Kind
+from gateway.guards.account_changes import AccountChanges
+from gateway.guards.accounts import Accounts
+from gateway.guards.expiry import Expiry
+from gateway.guards.lockout import Lockout
+from gateway.guards.operators import Operators, Right
+from gateway.operations.asks import Ask, Done, Paged, Text
+from gateway.refusal import Reason, Refusal
+from gateway.store.accounts import Account
+from gateway.store.database import Database
+from gateway.store.transaction import Transaction
+from gateway.view import Page, Time, View
+
+
+def _address(text: str) -> str:
+    if not is_mail_address(text):
+        raise ValueError("is not an e-mail address")
+    return text
+
+
+class AccountSearch(Paged):
+    search: Text = ""
+
+
+class OneAccount(Ask):
+    # A name, an e-mail address or an id.
+    account: Text
+
+
+class NewEmail(OneAccount):
+    email: Annotated[Text, AfterValidator(_address)]
+
+
+class AccountView(View):
+    id: str
+    name: str
+    email: str | None
+    pinned_name: str
+    pinned_email: str | None
+    roles: tuple[str, ...]
+    operator: Right | None
+    first_seen_at: Time
+    signed_in_at: Time
+    sessions: int
+    locked_until: Time | None
+
+
+class LockView(View):
+    account: str
+    # Whether it holds one known device only.
+    device: bool
+    created_at: Time
+    expires_at: Time
+
+
+async def find_account(tx: Transaction, accounts: Accounts, name: str) -> Account:
+    found = await accounts.meant_by(tx, name)
+    if not found:
+        raise Refusal(Reason.NOT_FOUND, "no account of that name has signed in through the gateway")
+    if len(found) > 1:
+        raise Refusal(Reason.BAD_REQUEST, "several accounts go by that name; give the id")
+    return found[0]
+
+
+@dataclass
+class AccountOperations:
+    database: Database
+    accounts: Accounts
+    lockout: Lockout
+    changes: AccountChanges
+    operators: Operators
+    expiry: Expiry
+    events: Events
+
+    async def page(self, _by: Agent, ask: AccountSearch) -> Page[AccountView]:
+        """List the accounts that have signed in, the latest first."""
+
+        async def read(tx: Transaction) -> list[AccountView]:
+            return await self._views(tx, await tx.accounts.page(ask.search, *ask.window))
+
+        return ask.page(await self.database.query_for_report(read))
+
+    async def one(self, _by: Agent, ask: OneAccount) -> AccountView:
+        """Show one account."""
+
+        async def read(tx: Transaction) -> list[AccountView]:
+            return await self._views(tx, [await find_account(tx, self.accounts, ask.account)])
+
+        return (await self.database.query_for_report(read))[0]
+
+    async def locks(self, _by: Agent, ask: Paged) -> Page[LockView]:
+        """List the locks that hold, also those on names that have never signed in."""
+        locks = await self.database.query_for_report(lambda tx: tx.locks.page(tx.now, *ask.window))
+        return ask.page(
+            [
+                LockView(account=k.name, device=bool(k.device_id), created_at=k.created_at, expires_at=k.expires_at)
+                for k in locks
+            ]
+        )
+
+    async def unlock(self, by: Agent, ask: OneAccount) -> Done:
+        """Lift an account's locks, and forget its failures."""
+
+        async def work(tx: Transaction) -> int:
+            if found := await self.accounts.meant_by(tx, ask.account):
+                return await self.lockout.unlock(tx, self.accounts.as_subject(found[0]), by)
+            # The owner may be locked out before the gateway has ever seen them sign in.
+            subject = await self.accounts.subject(tx, ask.account)
+            if await tx.locks.named(ask.account):
+                subject = replace(subject, name=ask.account)
+            elif not await tx.locks.on([subject.likeness]):
+                raise Refusal(Reason.NOT_FOUND, "there is no account and no lock by that name")
+            return await self.lockout.unlock(tx, subject, by)
+
+        return Done(count=await self.database.write(work))
+
+    async def set_email(self, by: Agent, ask: NewEmail) -> Done:
+        """Pin the address that the gateway writes to."""
+
+        async def work(tx: Transaction) -> None:
+            account = await find_account(tx, self.accounts, ask.account)
+            changed = replace(account, pinned_email=ask.email)
+            if isinstance(by, Caller) and self.operators.on_record(changed) != self.operators.on_record(account):
+                raise Refusal(Reason.FORBIDDEN, "that would change who is an operator; use the command line")
+            await self.changes.email_pinned(tx, account, ask.email, by)
+
+        await self.database.write(work)
+        return Done(count=1)
+
+    async def forget(self, by: Agent, ask: OneAccount) -> Done:
+        """End an account's sessions and drop what is pinned to it. Its next sign-in is a first one."""
+
+        async def work(tx: Transaction) -> None:
+            account = await find_account(tx, self.accounts, ask.account)
+            await self.changes.deleted(tx, account, by, cause="account_forgotten")
+            self.events.record(tx, Event(Kind.ACCOUNT_FORGOTTEN, by, account))
+
+        await self.database.write(work)
+        return Done(count=1)
+
+    async def _views(self, tx: Transaction, accounts: list[Account]) -> list[AccountView]:
+        likenesses = {account.id: self.accounts.as_subject(account).likeness for account in accounts}
+        locks = [lock for lock in await tx.locks.on(list(likenesses.values())) if lock.expires_at > tx.now]
+        live = [
+            each.account.id for each in await tx.sessions.page_of_live(self.expiry.cutoffs(tx.now), list(likenesses))
+        ]
+        return [
+            AccountView(
+                id=account.id,
+                name=account.name,
+                email=account.email,
+                pinned_name=account.pinned_name,
+                pinned_email=account.pinned_email,
+                roles=account.roles,
+                operator=self.operators.on_record(account),
+                first_seen_at=account.created_at,
+                signed_in_at=account.signed_in_at,
+                sessions=live.count(account.id),
+                locked_until=max((k.expires_at for k in locks if k.likeness == likenesses[account.id]), default=None),
+            )
+            for account in accounts
+        ]

@@ -1,0 +1,22 @@
+"""All the operations, as the faces get them."""
+
+from dataclasses import dataclass
+
+from gateway.operations.accounts import AccountOperations
+from gateway.operations.audit import AuditOperations
+from gateway.operations.bans import BanOperations
+from gateway.operations.own_account import OwnAccountOperations
+from gateway.operations.policy import PolicyOperations
+from gateway.operations.sessions import SessionOperations
+from gateway.operations.statistics import StatisticsOperations
+
+
+@dataclass(frozen=True)
+class Operations:
+    sessions: SessionOperations
+    accounts: AccountOperations
+    bans: BanOperations
+    audit: AuditOperations
+    statistics: StatisticsOperations
+    policy: PolicyOperations
+    own_account: OwnAccountOperations

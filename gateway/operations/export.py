@@ -1,0 +1,50 @@
+"""Writes audit entries as CSV or JSON Lines, a page at a time."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import AsyncIterator, Iterable
+from dataclasses import dataclass
+
+from gateway.events.entries import EntryView
+
+# At the start of a cell, or after a semicolon, where a spreadsheet set to that separator begins a new one.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
+
+
+@dataclass(frozen=True)
+class Download:
+    extension: str
+    content_type: str
+    chunks: AsyncIterator[bytes]
+
+
+def as_json_lines(pages: AsyncIterator[list[EntryView]]) -> Download:
+    async def chunks() -> AsyncIterator[bytes]:
+        async for page in pages:
+            yield "".join(json.dumps(entry.as_json()) + "\n" for entry in page).encode()
+
+    return Download("jsonl", "application/jsonl", chunks())
+
+
+def as_csv(pages: AsyncIterator[list[EntryView]]) -> Download:
+    async def chunks() -> AsyncIterator[bytes]:
+        # Without the mark, Excel reads the file in the machine's code page.
+        yield "\ufeff".encode() + _lines([[spec.alias for spec in EntryView.model_fields.values()]])
+        async for page in pages:
+            yield _lines(entry.as_json().values() for entry in page)
+
+    return Download("csv", "text/csv; charset=utf-8", chunks())
+
+
+def _lines(rows: Iterable[Iterable[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_cell, row) for row in rows)
+    return text.getvalue().encode()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, dict):
+        value = json.dumps(value) if value else ""
+    return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value

@@ -1,0 +1,146 @@
+"""Records an editor's writes, and what else the profile names, for the audit log."""
+
+import json
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import unquote
+
+from gateway.cms.calls import CmsCalls, Conversation
+from gateway.cms.message import Answer, BodyNeeded, Question
+from gateway.cms.route import Route, RouteKind
+from gateway.cms.router import Router
+from gateway.cms.terms import Extract
+from gateway.cms.writes import After, State, Write
+from gateway.events.bus import Events
+from gateway.events.event import Event, Resource, Result
+from gateway.events.redaction import redact, redact_text
+from gateway.guards.accounts import Accounts
+from gateway.guards.sessions import Sessions
+from gateway.pipeline.visit import Visit
+from gateway.refusal import Refusal
+from gateway.store.accounts import Account
+from gateway.store.database import Database
+
+_MOST_PEEKED = 2**20
+_LONGEST_PATH = 1000
+_MOST_IDS = 50
+# Not polling, autosaves or renewals. Logins and logouts have events of their own.
+_WORK = (RouteKind.GUARDED, RouteKind.PUBLIC, RouteKind.MACHINE)
+_ANY_WRITE = Write(path=())
+
+
+@dataclass
+class Recorder:
+    router: Router
+    cms: CmsCalls
+    accounts: Accounts
+    sessions: Sessions
+    database: Database
+    events: Events
+
+    async def rule_for(self, visit: Visit, route: Route) -> Write | None:
+        """None if this request is not recorded."""
+        is_editor = visit.is_machine or (visit.session is not None and not visit.session.member)
+        by_editor = is_editor and route.kind in _WORK and route.counts
+        try:
+            rule = self.router.write(visit.method, visit.target, visit.headers, None, by_editor=by_editor)
+        except BodyNeeded:
+            body = await visit.body.peek(_MOST_PEEKED) or b""
+            rule = self.router.write(visit.method, visit.target, visit.headers, body, by_editor=by_editor)
+        if rule is None and by_editor and not visit.only_reads:
+            return _ANY_WRITE
+        return rule if rule and not rule.skip else None
+
+    @asynccontextmanager
+    async def recording(self, visit: Visit, rule: Write | None) -> AsyncIterator[None]:
+        """Around the exchange with the CMS. Nothing that goes wrong here holds the write up."""
+        if rule is None:
+            yield
+            return
+        body = await visit.body.peek(_MOST_PEEKED) if rule.id or rule.account or rule.state else None
+        question = self.router.question(visit.method, visit.target, visit.headers, body or b"")
+        before = await self._ask(visit, rule, rule.state, question) if rule.state else None
+        try:
+            yield
+        finally:
+            if visit.upstream_seconds is not None:
+                question.reply = Answer(visit.reply) if visit.reply else None
+                event = await self._event(visit, rule, question, before)
+                if visit.session or visit.is_machine:
+                    await self.events.report(event)
+                else:
+                    self.events.count(event)
+
+    async def _event(self, visit: Visit, rule: Write, question: Question, before: Any) -> Event:
+        answer, state = question.reply, rule.state
+        outcome = Result.UNKNOWN
+        if answer and answer.status not in (502, 504):
+            worked = answer.shows(rule.ok) if rule.ok else answer.status < 400
+            outcome = Result.SUCCESS if worked else Result.FAILURE
+        data: dict[str, object] = {"path": redact_text(unquote(visit.target.path)[:_LONGEST_PATH])}
+        if state:
+            # A refusal's body is never kept: a CMS may quote the password that it turned down.
+            after = None
+            match state.after if answer and outcome is Result.SUCCESS else After.NONE:
+                case After.REPLY:
+                    after = _state(answer, state)
+                case After.ASK:
+                    after = await self._ask(visit, rule, state, question)
+                case After.REMOVED:
+                    before = _state(answer, state)
+            data |= {"before": before, "after": after}
+        meant = question.select("method")[0]
+        ids = redact_text(",".join(_pick(question, rule.id)[:_MOST_IDS]))
+        return Event(
+            rule.event,
+            visit.acting,
+            await self._account(visit, _pick(question, rule.account)),
+            visit.session.id if visit.session else None,
+            details={
+                "method": visit.method,
+                "meant_as": meant if meant != visit.method and meant in ("POST", "PUT", "PATCH", "DELETE") else None,
+                "status": answer and answer.status,
+                "machine": visit.is_machine or None,
+            },
+            resource=Resource(rule.resource, ids or None),
+            outcome=outcome,
+            data=data,
+        )
+
+    async def _account(self, visit: Visit, names: list[str]) -> Account | str | None:
+        """The one that the write is about, else the writer's."""
+        if len(names) != 1:
+            return visit.session.account if visit.session else None
+        if self.database.up:
+            with suppress(Refusal):
+                subject = await self.database.query_for_stranger(lambda tx: self.accounts.subject(tx, names[0]))
+                return subject.account or subject.name
+        return self.accounts.shown(names[0])
+
+    async def _ask(self, visit: Visit, rule: Write, state: State, question: Question) -> Any:
+        session, ids = visit.session, _pick(question, rule.id)
+        if session is None or not state.ask or (len(ids) != 1 and any("{id}" in call.path for call in state.ask)):
+            return None
+        with suppress(Refusal):
+            if cms := await self.database.query(lambda tx: self.sessions.inside_cms(tx, session)):
+                talk = await self.cms.run(state.ask, Conversation(cms, visit.target.path, {"id": ids}))
+                return _state(talk.answer, state)
+        return None
+
+
+def _pick(question: Question, pick: Extract | None) -> list[str]:
+    try:
+        return list(dict.fromkeys(filter(None, question.pick(pick))))
+    except Refusal:
+        question.fields = []  # An unreadable body names nothing, but the path and the reply still may.
+        return list(dict.fromkeys(filter(None, question.pick(pick))))
+
+
+def _state(answer: Answer | None, state: State) -> Any:
+    try:
+        data = json.loads(answer.select("text")[0]) if answer else None
+    except (ValueError, RecursionError):
+        return None
+    return redact(data.get(state.within, data) if state.within and isinstance(data, dict) else data)

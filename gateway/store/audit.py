@@ -1,0 +1,112 @@
+"""The audit log's rows, and the marks of where it begins and ends."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, func, literal_column, select
+
+from gateway.store.queries import Queries
+from gateway.store.tables import audit, audit_marks
+
+# Rows are stamped under the write lock by the database's clock, so their times are in order to within this.
+_DISORDER = 10_000
+_HOUR = 3_600_000
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    id: int
+    # Whole milliseconds, as they are stored and signed.
+    time: int
+    event: str
+    outcome: str
+    reason: str | None
+    actor: str | None
+    role: str | None
+    account: str | None
+    account_id: str | None
+    session: str | None
+    resource: str | None
+    resource_id: str | None
+    address: str | None
+    country: str | None
+    user_agent: str | None
+    request_id: str | None
+    count: int
+    # JSON, kept as text so that no engine rewrites what was signed.
+    details: str
+    mac: str
+
+
+@dataclass(frozen=True)
+class Mark:
+    id: int
+    mac: str
+    seal: str
+
+
+@dataclass(frozen=True)
+class Selection:
+    # For each column, the values of which it must hold one.
+    values: dict[str, Collection[str]]
+    since: float | None = None
+    until: float | None = None
+
+
+class AuditQueries(Queries):
+    async def add(self, entries: Sequence[Entry]) -> None:
+        await self._run(audit.insert(), [{name: getattr(each, name) for name in Entry.__slots__} for each in entries])
+
+    async def highest_id(self) -> int:
+        return int((await self._run(select(func.max(audit.c.id)))).scalar() or 0)
+
+    async def get(self, entry_id: int) -> Entry | None:
+        row = (await self._run(select(audit).where(audit.c.id == entry_id))).first()
+        return Entry(*row) if row else None
+
+    async def newest(self, selection: Selection, before_id: int | None, limit: int) -> list[Entry]:
+        conditions = await self._conditions(selection) + ([] if before_id is None else [audit.c.id < before_id])
+        return await self._page(conditions, audit.c.id.desc(), limit)
+
+    async def oldest(self, selection: Selection, after_id: int | None, limit: int) -> list[Entry]:
+        conditions = await self._conditions(selection) + ([] if after_id is None else [audit.c.id > after_id])
+        return await self._page(conditions, audit.c.id.asc(), limit)
+
+    async def top(self, column: str, selection: Selection, limit: int) -> list[tuple[str, int]]:
+        value, total = audit.c[column], func.sum(audit.c["count"]).label("total")
+        query = select(value, total).where(value.is_not(None), *await self._conditions(selection)).group_by(value)
+        return [(row[0], int(row[1])) for row in await self._run(query.order_by(total.desc(), value).limit(limit))]
+
+    async def by_hour(self, selection: Selection) -> dict[float, int]:
+        hour = (audit.c.time - audit.c.time % literal_column(str(_HOUR))).label("hour_start")
+        query = select(hour, func.sum(audit.c["count"])).where(*await self._conditions(selection)).group_by(hour)
+        return {row[0] / 1000: int(row[1]) for row in await self._run(query)}
+
+    async def remove_through(self, entry_id: int) -> None:
+        await self._run(audit.delete().where(audit.c.id <= entry_id))
+
+    async def marks(self) -> dict[str, Mark]:
+        return {row.name: Mark(row.id, row.mac, row.seal) for row in await self._run(select(audit_marks))}
+
+    async def set_mark(self, name: str, mark: Mark) -> None:
+        values = {"id": mark.id, "mac": mark.mac, "seal": mark.seal}
+        if not (await self._run(audit_marks.update().where(audit_marks.c.name == name).values(values))).rowcount:
+            await self._run(audit_marks.insert().values(name=name, **values))
+
+    async def _page(self, conditions: list[ColumnElement[bool]], order: ColumnElement[Any], limit: int) -> list[Entry]:
+        return [Entry(*row) for row in await self._run(select(audit).where(*conditions).order_by(order).limit(limit))]
+
+    async def _conditions(self, selection: Selection) -> list[ColumnElement[bool]]:
+        """Dates become a range of ids, so that one index both filters and orders a page."""
+        conditions: list[ColumnElement[bool]] = [audit.c[name].in_(each) for name, each in selection.values.items()]
+        time, first = audit.c.time, select(audit.c.id).limit(1)
+        if selection.since is not None:
+            since = round(selection.since * 1000)
+            before = await self._run(first.where(time < since - _DISORDER).order_by(time.desc()))
+            conditions += [audit.c.id > (before.scalar() or 0), time + 0 >= since]
+        if selection.until is not None:
+            until = round(selection.until * 1000)
+            beyond = (await self._run(first.where(time >= until + _DISORDER).order_by(time))).scalar()
+            conditions += [time + 0 < until, *([audit.c.id < beyond] if beyond else [])]
+        return conditions

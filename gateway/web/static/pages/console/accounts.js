@@ -1,0 +1,113 @@
+// The accounts that have signed in, and the locks that hold.
+
+import { call, query } from "../shared/api.js";
+import { ask, show, toast } from "../shared/dialogs.js";
+import { badge, button, card, facts, field, h } from "../shared/dom.js";
+import { heading } from "../shared/frame.js";
+import { history } from "../shared/history.js";
+import { Listing, empty } from "../shared/listing.js";
+import { config, moment, number, relative, t } from "../shared/words.js";
+import { revokeAll } from "./sessions.js";
+
+/** @import { Column } from "../shared/listing.js" */
+/** @import { Account, Lock } from "../shared/types.js" */
+
+const manages = config.right === "manage";
+
+/**
+ * @param {string} key An id, or the name on a lock.
+ * @param {string} account
+ */
+async function unlock(key, account) {
+  const question = { title: t("accounts.unlockTitle"), content: [h("p", "", t("accounts.unlockText", { account }))], verb: t("accounts.unlock") };
+  const done = await ask(question, () => call("POST", `accounts/${encodeURIComponent(key)}/unlock`));
+  if (done) toast(t("accounts.unlocked"));
+  return done;
+}
+
+/** @param {Account} account */
+async function setEmail(account) {
+  const input = h("input", { name: "email", type: "email", required: true, value: account.pinnedEmail ?? "" });
+  const question = { title: t("accounts.setEmail"), content: [field(t("accounts.email"), input, t("accounts.emailHint"))], verb: t("common.save") };
+  const done = await ask(question, ({ email }) => call("PUT", `accounts/${account.id}/email`, { email }));
+  if (done) toast(t("common.saved"));
+  return done;
+}
+
+/** @param {Account} account */
+function status(account) {
+  if (account.lockedUntil) return badge(t("accounts.locked"), "bad");
+  return account.sessions ? badge(t("accounts.signedIn"), "good") : badge(t("accounts.signedOut"));
+}
+
+/**
+ * @param {Account} account
+ * @param {() => unknown} onChange
+ */
+function showAccount(account, onChange) {
+  const past = history("audit");
+  past.filter = { account: account.name, limit: 8 };
+  /**
+   * @param {string} label
+   * @param {() => Promise<boolean>} act
+   */
+  const action = (label, act) =>
+    manages &&
+    button(t(label), async () => {
+      if (!(await act())) return;
+      dialog.close();
+      onChange();
+    });
+  const about = facts([
+    [t("accounts.status"), h("span", "", status(account), " ", account.lockedUntil && moment(account.lockedUntil))],
+    [t("accounts.roles"), account.roles.join(", ")],
+    [t("accounts.operator"), account.operator && t(`accounts.${account.operator}`)],
+    [t("accounts.email"), account.pinnedEmail],
+    [t("accounts.firstName"), account.pinnedName !== account.name && account.pinnedName],
+    [t("accounts.firstSeen"), moment(account.firstSeenAt)],
+    [t("sessions.title"), h("a", { href: `#sessions${query({ account: account.name })}` }, number(account.sessions))],
+  ]);
+  const actions = h(
+    "div",
+    "row",
+    account.lockedUntil && action("accounts.unlock", () => unlock(account.id, account.name)),
+    account.sessions > 0 && action("sessions.revokeAll", () => revokeAll(account.id, account.name)),
+    action("accounts.setEmail", () => setEmail(account)),
+  );
+  const everything = h("a", { href: `#audit${query({ account: account.name })}` }, t("accounts.inAudit"));
+  const dialog = show(account.name, [about, actions, card(t("accounts.history"), everything, past.node)]);
+  void past.load();
+}
+
+export function accounts() {
+  /** @type {Column<Lock>[]} */
+  const lockColumns = [
+    [t("common.account"), (each) => h("div", "", each.account, each.device && h("small", "", t("accounts.oneDevice")))],
+    [t("common.since"), (each) => relative(each.createdAt)],
+    [t("common.ends"), (each) => relative(each.expiresAt)],
+  ];
+  if (manages) lockColumns.push(["", (each) => button(t("accounts.unlock"), async () => (await unlock(each.account, each.account)) && load())]);
+  const locks = new Listing("locks", lockColumns, () => null);
+  locks.filter.limit = 10;
+  const locked = Object.assign(card(t("accounts.locks"), h("p", "", t("accounts.locksLead")), locks.node), { hidden: true });
+
+  /** @type {Listing<Account>} */
+  const listing = new Listing(
+    "accounts",
+    [
+      [t("common.account"), (each) => h("div", "", button(each.name, () => showAccount(each, load), "link"), each.email !== each.name && h("small", "", each.email))],
+      [t("accounts.roles"), (each) => h("span", "", `${each.roles.join(", ")} `, each.operator && badge(t("accounts.operator"), "accent"))],
+      [t("accounts.status"), status],
+      [t("accounts.lastSignIn"), (each) => relative(each.signedInAt)],
+    ],
+    () => empty("accounts", "accounts.none"),
+  );
+
+  async function load() {
+    await Promise.all([listing.load(), locks.load()]);
+    locked.hidden = !locks.items.length;
+  }
+
+  void load();
+  return [heading(t("accounts.title"), t("accounts.lead"), listing.searchBox("search", t("accounts.search"))), locked, card(null, null, listing.node)];
+}

@@ -1,0 +1,81 @@
+// One setting of the policy, as a row of the form.
+
+import { badge, button, h, newId, select } from "../shared/dom.js";
+import { maybe, relative, t } from "../shared/words.js";
+
+/** @import { Setting, Value } from "../shared/types.js" */
+/** @typedef {{control: HTMLElement, read: () => Value}} Input */
+
+/** @param {string} choice */
+const choiceName = (choice) => maybe(`choices.${choice}`) ?? choice;
+
+/** @param {Value} value */
+function shown(value) {
+  if (typeof value === "boolean" || value === null) return t(value ? "settings.on" : "settings.off");
+  return (Array.isArray(value) ? value.join(", ") : String(value)) || t("settings.empty");
+}
+
+/**
+ * @param {Setting} setting
+ * @param {Value} value
+ * @returns {Input}
+ */
+function input({ key, shape, choices, nullable }, value) {
+  const items = Array.isArray(value) ? value : [];
+  if (shape === "switch") {
+    const control = h("input", { type: "checkbox", checked: value === true });
+    return { control, read: () => control.checked };
+  }
+  if (shape === "choice") {
+    const control = select(key, choices.map((each) => [each, choiceName(each)]), String(value));
+    return { control, read: () => control.value };
+  }
+  if (choices.length) {
+    const boxes = choices.map((each) => h("input", { type: "checkbox", value: each, checked: items.includes(each) }));
+    const labels = boxes.map((box) => h("label", "tick", box, choiceName(box.value)));
+    const control = h("div", { role: "group", ariaLabel: t(`keys.${key}`), tabIndex: -1 }, ...labels);
+    const read = () => [...new Set([...items, ...choices])].filter((each) => boxes[choices.indexOf(each)].checked);
+    return { control, read };
+  }
+  if (shape === "list") {
+    const control = h("textarea", { rows: 1, value: items.join("\n"), placeholder: t("settings.oneALine"), spellcheck: false });
+    return { control, read: () => control.value.split(/[\n,]/).map((each) => each.trim()).filter(Boolean) };
+  }
+  const control = h("input", { value: String(value ?? ""), placeholder: nullable ? t("settings.off") : "", spellcheck: false });
+  if (shape === "count") control.inputMode = "numeric";
+  const read = () => {
+    const text = control.value.trim();
+    return shape === "count" && /^\d+$/.test(text) ? Number(text) : text || (nullable ? null : "");
+  };
+  return { control, read };
+}
+
+/**
+ * @param {Setting} setting
+ * @param {Value} value What the control starts with.
+ * @param {(() => void) | null} onReset Null if nothing may be changed.
+ */
+export function settingRow(setting, value, onReset) {
+  const { control, read } = input(setting, value);
+  control.id = newId();
+  for (const each of [control, ...control.querySelectorAll("input")]) each.toggleAttribute("disabled", !onReset);
+  const source = setting.ignored ? badge(t("settings.ignored"), "bad") : setting.overridden && badge(t("settings.override"), "accent");
+  const origin =
+    setting.changedAt &&
+    h(
+      "small",
+      "",
+      `${t("settings.inFile", { value: shown(setting.fileValue) })} · ${setting.changedBy}, `,
+      relative(setting.changedAt),
+      onReset && " · ",
+      onReset && button(t("settings.reset"), onReset, "link"),
+    );
+  const about = h(
+    "div",
+    "",
+    h("div", "row", h("label", { htmlFor: control.id }, t(`keys.${setting.key}`)), source, h("code", "", setting.key)),
+    h("small", "", t(`hints.${setting.key}`)),
+  );
+  const node = h("div", setting.overridden ? "setting overridden" : "setting", about, h("div", "", control, origin));
+  return { setting, node, control, read };
+}
