@@ -128,5 +128,5 @@ def settings_changed(by: Agent | None, keys: list[str], before: Settings, after:
     """Only the policy's values are kept: other settings hold secrets."""
     sides = {"before": before, "after": after}
     data = {side: {key: value_of(each, key) for key in keys if key in POLICY_KEYS} for side, each in sides.items()}
-    resource = Resource("settings", ",".join(keys))
+    resource = Resource("settings", ", ".join(keys))
     return Event(Kind.SETTINGS_CHANGED, by, details={"keys": keys, "source": source}, resource=resource, data=data)

@@ -19,6 +19,8 @@ from gateway.refusal import Reason, Refusal
 
 _REASON_COOKIE_LIFETIME = 120
 _PLAIN = Errors()
+# What the console's forms get for a typing error, which is worth no entry.
+_SLIPS = (Reason.BAD_REQUEST, Reason.CONFIRMATION_REQUIRED)
 
 
 class Wording(Protocol):
@@ -61,6 +63,8 @@ class Refusals:
     def announce(self, visit: Visit, refusal: Refusal) -> None:
         if visit.is_own and refusal.reason is Reason.LOGIN_REQUIRED:
             return  # The script on a login page, asking whether anyone is signed in.
+        if visit.plain_errors and visit.session and refusal.reason in _SLIPS:
+            return
         account, session = (visit.session.account, visit.session.id) if visit.session else (None, None)
         details = {"route": visit.label, "method": visit.method, "cause": refusal.cause}
         if visit.route and visit.route.login and not refusal.follows_failure:

@@ -1,11 +1,17 @@
 import os
+import re
 import signal
 import socket
+from pathlib import Path
 
 import pytest
 from yarl import URL
 
+from gateway.cli import main
 from gateway.demo.site import ACCOUNTS
+from gateway.events.event import Kind
+from gateway.events.metrics import Metrics
+from gateway.refusal import Reason
 from tests.support.cms import Account, WagtailWays
 from tests.support.lab import eventually
 from tests.support.process import Process, serve
@@ -79,3 +85,20 @@ async def test_the_demo_guards_a_real_wagtail_and_ctrl_c_leaves_nothing(lab):
     assert not list(scratch.iterdir())
     with socket.socket() as probe:
         assert probe.connect_ex(("127.0.0.1", URL(demo.events("started")[0]["upstream"]).port)) != 0
+
+
+def test_the_manual_has_every_command_flag_event_reason_and_metric():
+    def manual(name):
+        return (Path(__file__).parents[2] / f"docs/{name}.md").read_text()
+
+    for group in (each for each in main.commands.values() if hasattr(each, "commands")):
+        for name, command in group.commands.items():
+            (row,) = [line for line in manual("commands").splitlines() if line.startswith(f"| `{group.name} {name}`")]
+            flags = {opt for each in command.params for opt in each.opts if opt.startswith("--")} - {
+                "--config",
+                "--json",
+            }
+            assert [flag for flag in flags if flag not in row and "same filters" not in row] == []
+    metrics = re.findall(r"# TYPE (gateway_\w+)(?<!_created) ", Metrics().render().decode())
+    for page, names in (("audit", Kind), ("interface", [*Reason, *metrics])):
+        assert [name for name in names if f"`{name}`" not in manual(page)] == []

@@ -9,6 +9,7 @@ import { config, language, t } from "./words.js";
 const toaster = h("p", { className: "toast", role: "status" });
 let toastTimer = 0;
 document.body.append(toaster);
+window.addEventListener("hashchange", () => toast(""));
 
 /** @param {string} text */
 export function toast(text) {
@@ -61,6 +62,7 @@ function open(title, content, actions, className = "") {
   dialog.setAttribute("aria-labelledby", heading.id);
   dialog.addEventListener("close", () => dialog.remove());
   form.onsubmit = (event) => event.preventDefault();
+  toast("");
   document.body.append(dialog);
   dialog.showModal();
   return { dialog, form, heading };
