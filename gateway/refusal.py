@@ -22,6 +22,15 @@ class Reason(StrEnum):
     SESSION_REVOKED = "session_revoked"
     SESSION_CLOSED = "session_closed"
     SESSION_UNKNOWN = "session_unknown"
+    SECOND_FACTOR_REQUIRED = "second_factor_required"
+    CHALLENGE_UNKNOWN = "challenge_unknown"
+    CODE_EXPIRED = "code_expired"
+    CODE_WRONG = "code_wrong"
+    TOO_MANY_TRIES = "too_many_tries"
+    NO_RESENDS_LEFT = "no_resends_left"
+    PROOF_REQUIRED = "proof_required"
+    FACTOR_NEEDED = "factor_needed"
+    MAIL_UNAVAILABLE = "mail_unavailable"
     CONFIRMATION_REQUIRED = "confirmation_required"
     BAD_REQUEST = "bad_request"
     TOO_LARGE = "too_large"
@@ -48,6 +57,15 @@ _STATUSES = {
     Reason.COUNTRY_BLOCKED: 403,
     Reason.FORBIDDEN: 403,
     Reason.SESSION_ACTIVE: 409,
+    Reason.SECOND_FACTOR_REQUIRED: 403,
+    Reason.CHALLENGE_UNKNOWN: 400,
+    Reason.CODE_EXPIRED: 400,
+    Reason.CODE_WRONG: 400,
+    Reason.TOO_MANY_TRIES: 429,
+    Reason.NO_RESENDS_LEFT: 429,
+    Reason.PROOF_REQUIRED: 403,
+    Reason.FACTOR_NEEDED: 409,
+    Reason.MAIL_UNAVAILABLE: 503,
     Reason.CONFIRMATION_REQUIRED: 409,
     Reason.BAD_REQUEST: 400,
     Reason.TOO_LARGE: 413,

@@ -8,6 +8,7 @@ from gateway.events.metrics import Metrics
 from gateway.guards.banlist import BanList
 from gateway.guards.registry import Registry
 from gateway.guards.session_rates import SessionRates
+from gateway.guards.slow_hashes import SlowHashes
 from gateway.pipeline.streams import Streams
 from gateway.proxy.upstream import Upstream
 from gateway.store.database import Database
@@ -27,5 +28,6 @@ class Core:
         self.rates = SessionRates(database, clock)
         self.leadership = Leadership(database, clock, log)
         self.backlog = Backlog(clock)
+        self.hashes = SlowHashes()
         self.metrics = Metrics()
         self.streams = Streams()

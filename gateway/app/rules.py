@@ -3,6 +3,7 @@
 from functools import partial
 
 from gateway.app.core import Core
+from gateway.app.factors import wire_factors
 from gateway.app.site import Site
 from gateway.cms.calls import CmsCalls
 from gateway.cms.credentials import Carrier
@@ -19,6 +20,8 @@ from gateway.guards.accounts import Accounts
 from gateway.guards.admission import Admission
 from gateway.guards.attempts import Attempts
 from gateway.guards.devices import Devices
+from gateway.guards.factors.challenges import Challenges
+from gateway.guards.factors.options import FactorPolicy
 from gateway.guards.failban import Failban
 from gateway.guards.lockout import Lockout
 from gateway.guards.logouts import Logouts, Vault
@@ -30,7 +33,9 @@ from gateway.operations.accounts import AccountOperations
 from gateway.operations.audit import AuditOperations
 from gateway.operations.bans import BanOperations
 from gateway.operations.catalogue import Operations
+from gateway.operations.challenges import ChallengeDesk
 from gateway.operations.own_account import OwnAccountOperations
+from gateway.operations.own_factors import OwnFactorOperations
 from gateway.operations.policy import PolicyOperations
 from gateway.operations.sessions import SessionOperations
 from gateway.operations.statistics import StatisticsOperations
@@ -63,21 +68,40 @@ class Rules:
         self.attempts = attempts = Attempts(database, accounts, devices, lockout, failban, login_limit, events)
         self.logouts = logouts = Logouts(database, cms, vault, events, log, enabled=settings.enforcing)
         self.sessions = sessions = Sessions(settings.sessions, database, core.registry, logouts, vault, events, clock)
-        self.changes = changes = AccountChanges(accounts, devices, sessions, events)
+        key, sealing = keys[Purpose.FACTORS], keys[Purpose.SEALING]
+        policy = FactorPolicy(settings.second_factor, accounts, has_mail=site.post.mail is not None)
+        challenges = Challenges(policy, key, sealing, vault, logouts, events)
+        self.changes = changes = AccountChanges(accounts, devices, sessions, challenges, events)
+        self.factors = factors = wire_factors(challenges, devices, changes, notifications, core)
+        self.challenge_desk = ChallengeDesk(factors, database)
         single_session = SingleSession(settings.sessions, accounts, sessions)
-        self.admission = Admission(accounts, attempts, devices, lockout, changes, single_session, sessions, events)
+        self.admission = Admission(
+            accounts,
+            attempts,
+            devices,
+            lockout,
+            changes,
+            factors.checkpoint,
+            single_session,
+            sessions,
+            events,
+            settings.enforcing,
+        )
         self.operators = operators = Operators(settings.operators, profile, accounts, sessions, cms, database, clock)
 
         on_sessions = SessionOperations(database, accounts, sessions, site.country_of)
         on_audit = AuditOperations(database, chain, events, clock)
         self.operations = Operations(
             on_sessions,
-            AccountOperations(database, accounts, lockout, changes, operators, sessions.expiry, events),
+            AccountOperations(
+                database, accounts, lockout, changes, factors.keyring, operators, sessions.expiry, events
+            ),
             BanOperations(database, failban, login_limit, site.country_of),
             on_audit,
             StatisticsOperations(database, sessions.expiry),
-            PolicyOperations(database, site.settings, profile, failban_under, events),
+            PolicyOperations(database, site.settings, profile, accounts, failban_under, events),
             OwnAccountOperations(on_sessions, on_audit),
+            OwnFactorOperations(factors, self.challenge_desk, devices, database, events),
         )
         chores = [
             sessions.sweep,
@@ -91,7 +115,7 @@ class Rules:
             database,
             core.feed,
             core.leadership,
-            [*chores, audit.prune, outbox.prune],
+            [*chores, challenges.sweep, audit.prune, outbox.prune],
             logouts,
             core.rates,
             events,

@@ -26,6 +26,7 @@ from gateway.web.console import Console
 from gateway.web.doorman import Doorman
 from gateway.web.monitoring import Monitoring
 from gateway.web.routes import OwnRoutes
+from gateway.web.second_factor import SecondFactor
 from gateway.web.session_api import SessionApi
 
 
@@ -43,7 +44,17 @@ class Gateway(Rules):
             profile.encoding, carrier, sessions, failban, devices, database, core.feed, origins, core.rates, limits
         )
         reception = Reception(
-            profile, cms, accounts, devices, attempts, self.admission, sessions, logouts, database, log
+            profile,
+            cms,
+            accounts,
+            devices,
+            attempts,
+            self.admission,
+            sessions,
+            logouts,
+            self.challenge_desk,
+            database,
+            log,
         )
         sign_in = SignIn(
             profile, carrier, forwarder, gate, reception, failban, devices, attempts, sessions, database, clock
@@ -64,6 +75,9 @@ class Gateway(Rules):
             *self.monitoring.routes(),
             *Console(
                 settings, profile.browser, resources, doorman, operators, sessions, site.assets, site.pages
+            ).routes(),
+            *SecondFactor(
+                settings, profile.browser, gate, self.factors, self.challenge_desk, reception, site.assets, site.pages
             ).routes(),
             *Api(self.operations, doorman, operators, sessions).routes(),
         ]

@@ -5,11 +5,12 @@ import click
 from gateway.cli.operating import everything, given, operating
 from gateway.cli.output import json_option, print_list
 from gateway.events.event import Agent
-from gateway.operations.accounts import AccountSearch, NewEmail, OneAccount
+from gateway.operations.accounts import AccountSearch, NewEmail, OneAccount, OperatorCode
 from gateway.operations.asks import Paged
 from gateway.operations.catalogue import Operations
+from gateway.view import iso
 
-_COLUMNS = {"name": "name", "e-mail": "pinnedEmail", "roles": "roles", "sessions": "sessions"}
+_COLUMNS = {"name": "name", "mail to": "mailTo", "roles": "roles", "factors": "factors", "sessions": "sessions"}
 _COLUMNS |= {"signed in": "signedInAt", "locked until": "lockedUntil", "id": "id"}
 _LOCK_COLUMNS = {"name": "account", "one device": "device", "since": "createdAt", "until": "expiresAt"}
 
@@ -51,9 +52,33 @@ async def unlock(operations: Operations, by: Agent, name: str) -> None:
 @click.argument("address")
 @operating
 async def set_email(operations: Operations, by: Agent, name: str, address: str) -> None:
-    """Pin the address that the gateway writes to."""
+    """Set the address that mail and codes go to."""
     await operations.accounts.set_email(by, NewEmail.parse({"account": name, "email": address}))
-    click.echo("The address is pinned.")
+    click.echo("The address is set.")
+
+
+@accounts.command()
+@click.argument("name")
+@operating
+async def reset_factors(operations: Operations, by: Agent, name: str) -> None:
+    """Remove an account's factors, recovery codes and trusted browsers."""
+    code = await operations.accounts.reset_factors(by, OneAccount.parse({"account": name}))
+    click.echo("Its factors are removed.")
+    _print_code(code)
+
+
+@accounts.command()
+@click.argument("name")
+@operating
+async def enrolment_code(operations: Operations, by: Agent, name: str) -> None:
+    """Make a single-use code with which the owner can enrol a factor."""
+    _print_code(await operations.accounts.enrolment_code(by, OneAccount.parse({"account": name})))
+
+
+def _print_code(made: OperatorCode) -> None:
+    if made.expires_at:
+        click.echo(f"Give its owner this code, to type after the password. It is good until {iso(made.expires_at)}.")
+        click.echo(made.code)
 
 
 @accounts.command()

@@ -42,7 +42,7 @@ def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> No
 def cell(value: object) -> str:
     if isinstance(value, list):
         value = ", ".join(map(str, value))
-    text = "-" if value in (None, "") else json.dumps(value) if isinstance(value, bool) else str(value)
+    text = "-" if value in (None, "") else json.dumps(value) if isinstance(value, bool | dict) else str(value)
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 

@@ -1,5 +1,6 @@
 """`admin-gateway settings`."""
 
+import re
 from collections.abc import Sequence
 
 import click
@@ -37,8 +38,11 @@ async def show(operations: Operations, by: Agent, as_json: bool) -> None:
 async def set_(operations: Operations, by: Agent, key: str, value: str) -> None:
     """Override a setting. Write a list with commas, and null to turn something off."""
     parsed: object = None if value.strip().lower() == "null" else value
-    if parsed is not None and key in POLICY_KEYS and shape_of(key)[0] is Shape.LIST:
-        parsed = list(filter(None, (item.strip(" \"'") for item in value.strip("[ ]").split(","))))
+    shape = shape_of(key)[0] if key in POLICY_KEYS else None
+    if shape is Shape.LIST and parsed is not None:
+        parsed = _items(value)
+    elif shape is Shape.REQUIREMENT and (found := re.fullmatch(r"\W*roles\W?:(.*?)\}?", value.strip())):
+        parsed = {"roles": _items(found[1])}
     policy = await operations.policy.change(by, PolicyChange(set={key: parsed}))
     _print([setting for setting in policy.settings if setting.key == key])
 
@@ -53,6 +57,10 @@ async def reset(operations: Operations, by: Agent, key: str | None, every: bool)
         raise click.UsageError("Give either a KEY or --all.")
     policy = await operations.policy.change(by, PolicyChange(reset=(key,) if key else POLICY_KEYS))
     _print([setting for setting in policy.settings if key in (None, setting.key)])
+
+
+def _items(text: str) -> list[str]:
+    return list(filter(None, (item.strip(" \"'") for item in text.strip("[ ]").split(","))))
 
 
 def _print(views: Sequence[SettingView]) -> None:

@@ -41,6 +41,7 @@ class Conversation:
     # What a relative path starts from.
     location: str = "/"
     found: dict[str, list[str]] = field(default_factory=dict, repr=False)
+    unsure_roles: list[str] = field(default_factory=list)
     answer: Answer | None = field(default=None, repr=False)
     _random: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
 
@@ -74,7 +75,8 @@ class CmsCalls:
         # An address is its owner's to change, so by itself it must not lead to the account of a typed name.
         by_address = f"sso:{email.lower()}" if email else ""
         name = talk.first("name") or spelling(typed_name or "", self._profile.names.fold) or by_address
-        return Identity(talk.first("id"), name, email and storable(email), tuple(talk.found.get("roles", ())))
+        roles = tuple(talk.found.get("roles", ()))
+        return Identity(talk.first("id"), name, email and storable(email), roles, tuple(talk.unsure_roles))
 
     async def knows(self, session: CmsSession) -> bool:
         """Whether the CMS still honours a session."""
@@ -97,8 +99,11 @@ class CmsCalls:
         for call in calls:
             answer = await self._send(call, talk)
             if not answer.shows(call.ok):
+                broken = answer.status >= 500 or answer.status == 429
+                if call.role and broken:
+                    talk.unsure_roles.append(call.role)
                 # A broken probe costs a role and no more; a broken step of anything else has to be tried again.
-                if call.role or (call.optional and answer.status < 500 and answer.status != 429):
+                if call.role or (call.optional and not broken):
                     continue
                 raise Misfit(
                     f"the CMS answered {call.method} {call.path} unexpectedly, with {answer.status}", answer.status

@@ -44,9 +44,20 @@ def load_settings(document: Document) -> tuple[Settings, Profile]:
         if partial:
             _check_paths(document, profile, partial)
             _check_names(document, profile, partial)
+            for key, problem in (partial.conflicts() | role_problems(partial, profile)).items():
+                document.complain(tuple(key.split(".")), problem)
     if settings is None or profile is None or document.problems:
         raise document.error()
     return settings, profile
+
+
+def role_problems(settings: Settings, profile: Profile) -> dict[str, str]:
+    """Of the policy's roles, by key."""
+    named = {
+        "sessions.exempt.roles": settings.sessions.exempt.roles,
+        "second_factor.required": settings.second_factor.required.roles,
+    }
+    return {key: problem for key, roles in named.items() if (problem := profile.problem_with_roles(roles))}
 
 
 def load_without_cms(document: Document) -> tuple[Settings, Profile]:

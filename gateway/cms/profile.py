@@ -116,10 +116,26 @@ class Csrf(Section):
     header: HeaderName
 
 
+class TokenPlaces(Section):
+    local_storage: Many[str] = ()
+    session_storage: Many[str] = ()
+    cookies: Many[HeaderName] = ()
+
+
+class Handover(Section):
+    """How a single-page panel gets its token after a second factor, as its own login would have stored it."""
+
+    remember_mark: str | None = None
+    remembered: TokenPlaces = TokenPlaces()
+    otherwise: TokenPlaces
+    flags: dict[str, str] = Field(default_factory=dict)
+
+
 class Browser(Section):
     panels: Annotated[Many[Panel], Field(min_length=1)]
     signed_out_pages: Many[UrlPath] = ()
     own_account_pages: Many[UrlPath] = ()
+    handover: Handover | None = None
     renewal: UrlPath | None = None
     token_storage: Many[str] = ()
     edit_forms: str | None = None

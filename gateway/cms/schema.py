@@ -8,7 +8,7 @@ def profile_schema() -> str:
     schema = Profile.model_json_schema()
     # A profile that extends another leaves out what it inherits.
     schema["if"], schema["else"] = {"required": ["extends"]}, {"required": schema.pop("required")}
-    for inherited in ("Browser", "Bearer"):
+    for inherited in ("Browser", "Bearer", "Handover"):
         del schema["$defs"][inherited]["required"]
     return as_text(schema)
 

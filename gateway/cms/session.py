@@ -14,6 +14,8 @@ class Identity:
     name: str
     email: str | None
     roles: tuple[str, ...]
+    # Those whose probe the CMS failed to answer.
+    unsure_roles: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

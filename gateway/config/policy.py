@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any, get_args, get_origin
 
 from gateway.config.document import Document
+from gateway.config.second_factor import Required
 from gateway.config.settings import Settings
 from gateway.config.values import Rate, Section, duration_text
 
 # Not the audit log's settings: an operator must not be able to blind the record of what operators do.
-_SECTIONS = ("sessions", "lockout", "failban", "rate_limits", "machine_access")
+_SECTIONS = ("sessions", "lockout", "failban", "rate_limits", "machine_access", "second_factor")
 _FILE_ONLY = ("sessions.reload_header", "failban.geo.database")
 
 
@@ -28,6 +29,7 @@ class Shape(StrEnum):
     RATE = "rate"
     CHOICE = "choice"
     LIST = "list"
+    REQUIREMENT = "requirement"
 
 
 def _types(model: type[Section], prefix: str) -> Iterator[tuple[str, Any]]:
@@ -39,7 +41,14 @@ def _types(model: type[Section], prefix: str) -> Iterator[tuple[str, Any]]:
 
 
 _TYPES = dict(_types(Settings, ""))
-_SHAPES = {tuple: Shape.LIST, bool: Shape.SWITCH, int: Shape.COUNT, float: Shape.DURATION, Rate: Shape.RATE}
+_SHAPES: dict[type, Shape] = {
+    Required: Shape.REQUIREMENT,
+    tuple: Shape.LIST,
+    bool: Shape.SWITCH,
+    int: Shape.COUNT,
+    float: Shape.DURATION,
+    Rate: Shape.RATE,
+}
 POLICY_KEYS = tuple(key for key in _TYPES if key.split(".")[0] in _SECTIONS and key not in _FILE_ONLY)
 
 
@@ -76,6 +85,8 @@ def as_written(value: object) -> Any:
             return duration_text(value)
         case Rate():
             return f"{value.count}/{duration_text(value.period)}"
+        case Required():
+            return value.as_written()
         case tuple():
             return [as_written(item) for item in value]
         case Section():
@@ -97,9 +108,9 @@ def overridden(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
         for place, problem in document.problems.items():
             key = ".".join([name, *(part for part in place if isinstance(part, str))])
             problems.setdefault(next((each for each in own if key.startswith(f"{each}.")), key), problem)
-    if problems:
+    if problems or (problems := (settings := settings.model_copy(update=sections)).conflicts()):
         raise PolicyError(problems)
-    return settings.model_copy(update=sections)
+    return settings
 
 
 def in_force(settings: Settings, overrides: Mapping[str, Any]) -> tuple[Settings, list[str]]:

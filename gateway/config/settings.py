@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, SecretStr, ValidationInfo, field_va
 
 from gateway.config.database import DatabaseServer, DatabaseUrl
 from gateway.config.notifications import MailSettings, NotificationSettings
+from gateway.config.second_factor import Method, SecondFactorSettings
 from gateway.config.values import (
     Choice,
     Count,
@@ -196,6 +197,7 @@ class Settings(Section):
     security_headers: SecurityHeaderSettings = SecurityHeaderSettings()
     allowed_origins: Many[Origin] = ()
     mail: MailSettings = MailSettings()
+    second_factor: SecondFactorSettings = SecondFactorSettings()
     notifications: NotificationSettings = NotificationSettings()
     audit: AuditSettings = AuditSettings()
     operators: OperatorSettings = OperatorSettings()
@@ -208,6 +210,12 @@ class Settings(Section):
     def base_path(self) -> str:
         """The sub-path that browsers see the CMS under. The CMS gets the path of upstream.url in its place."""
         return (self.public_url and self.public_url.path) or self.upstream.url.path
+
+    def conflicts(self) -> dict[str, str]:
+        """Problems between sections, by key. Overrides are held to them too."""
+        if set(self.second_factor.methods) == {Method.EMAIL} and not self.mail.url:
+            return {"second_factor.methods": "holds only email, which needs mail.url"}
+        return {}
 
     @field_validator("secret")
     @classmethod

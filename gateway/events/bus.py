@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 from gateway.events.backlog import Backlog
@@ -29,28 +30,39 @@ class Events:
             events = self._recorded[tx] = []
             tx.before_commit.append(lambda committing: self._keep(committing, events))
         self._recorded[tx].append(event)
-        tx.after_commit.append(lambda: self._tell(event))
+        tx.after_commit.append(lambda: self.tell(event))
 
     def count(self, event: Event) -> None:
         """For an event that anyone can cause at will. It is kept a moment later, and a flood as a summary."""
-        self._tell(event)
+        self.tell(event)
         self._backlog.count(event)
 
     async def report(self, event: Event) -> None:
         """For what the CMS has done and cannot undo. It is kept now, or as soon as the database is back."""
-        self._tell(event)
+        self.tell(event)
         self._backlog.add(event)
         if self._database.up:
             with suppress(DatabaseUnavailable):
                 await self.flush()
 
     async def flush(self) -> None:
-        await self._backlog.drain(lambda events: self._database.write(lambda tx: self._keep(tx, events)))
+        await self._backlog.drain(self._write)
+
+    async def _write(self, events: Sequence[Event]) -> None:
+        try:
+            await self._database.write(lambda tx: self._keep(tx, events))
+        except DatabaseUnavailable:
+            raise
+        except Exception as error:
+            # One event that cannot be written must not block all those behind it.
+            bare = [replace(event, data={}, details={"dropped_for": type(error).__name__}) for event in events]
+            await self._database.write(lambda tx: self._keep(tx, bare))
 
     async def _keep(self, tx: Transaction, events: Sequence[Event]) -> None:
         for keeper in self._keepers:
             await keeper(tx, events)
 
-    def _tell(self, event: Event) -> None:
+    def tell(self, event: Event) -> None:
+        """To the log and the metrics alone."""
         for listener in self._listeners:
             listener(event)

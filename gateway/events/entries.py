@@ -9,7 +9,7 @@ from gateway.events.event import Caller, Event, Kind, Resource, Terminal, actor_
 from gateway.store.accounts import Account
 from gateway.store.audit import Entry
 from gateway.store.text import storable
-from gateway.view import Time, View
+from gateway.view import Time, View, iso
 
 # Those of the gateway's own events. A profile adds the CMS's.
 OWN_RESOURCES = ("account", "address", "audit", "request", "session", "settings")
@@ -38,12 +38,15 @@ class EntryView(View):
 
     @classmethod
     def of(cls, entry: Entry) -> "EntryView":
-        try:
-            details = dict(json.loads(entry.details))
-        except (ValueError, TypeError):
-            details = {"unreadable": str(entry.details)}  # It was tampered with, and has to be shown all the same.
         values = {name: getattr(entry, name) for name in cls.model_fields if name != "browser"}
-        return cls(**values | {"time": entry.time / 1000, "details": details, "browser": browser_of(entry.user_agent)})
+        try:
+            details, browser = _encodable(json.loads(entry.details)), browser_of(entry.user_agent)
+            iso(entry.time / 1000)
+            return cls(**values | {"time": entry.time / 1000, "details": details, "browser": browser})
+        except (ValueError, TypeError, OverflowError, OSError):
+            # It was tampered with, and has to be shown all the same.
+            blank: dict[str, Any] = dict.fromkeys(cls.model_fields) | {"id": entry.id, "time": 0, "count": 0}
+            return cls(**blank | {"event": "unreadable", "outcome": "unknown", "details": {"row": ascii(values)}})
 
 
 class Entries:
@@ -77,7 +80,7 @@ class Entries:
             user_agent=_text(caller.user_agent) if caller else None,
             request_id=_text(caller.request_id) if caller else None,
             count=event.count,
-            details=json.dumps(details | self._cut(event.data) | self._always),
+            details=json.dumps(_encodable(details | self._cut(event.data) | self._always)),
             mac="",
         )
 
@@ -95,6 +98,11 @@ def resource_of(event: Event) -> Resource:
     if event.session or event.kind.startswith("session_"):
         return Resource("session", event.session)
     return Resource("account", event.account.id if isinstance(event.account, Account) else None)
+
+
+def _encodable(data: object) -> Any:
+    """JSON can hold half a surrogate pair, which UTF-8 cannot."""
+    return json.loads(json.dumps(data, ensure_ascii=False).encode(errors="replace"))
 
 
 def _text(value: str | None) -> str | None:

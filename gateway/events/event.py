@@ -28,6 +28,19 @@ class Kind(StrEnum):
     IP_UNBANNED = "ip_unbanned"
     PASSWORD_RESET_REQUESTED = "password_reset_requested"  # noqa: S105
     PASSWORD_CHANGED = "password_changed"  # noqa: S105
+    FACTOR_REQUESTED = "factor_requested"
+    FACTOR_CODE_SENT = "factor_code_sent"
+    FACTOR_PASSED = "factor_passed"
+    FACTOR_FAILED = "factor_failed"
+    FACTOR_GUESSING = "factor_guessing"
+    FACTOR_ABANDONED = "factor_abandoned"
+    FACTOR_ADDED = "factor_added"
+    FACTOR_REMOVED = "factor_removed"
+    FACTORS_RESET = "factors_reset"
+    RECOVERY_CODES_RENEWED = "recovery_codes_renewed"
+    OPERATOR_CODE_ISSUED = "operator_code_issued"
+    DEVICE_TRUSTED = "device_trusted"
+    DEVICE_DISTRUSTED = "device_distrusted"
     USER_CREATED = "user_created"
     USER_UPDATED = "user_updated"
     USER_VERIFIED = "user_verified"
@@ -58,6 +71,8 @@ class Caller:
     # Set once the caller has proved to be this account.
     actor: Account | None = None
     session: str | None = None
+    # Set only where a letter may be written to them.
+    language: str | None = None
 
     def acting_as(self, account: Account, session: str | None = None) -> "Caller":
         return replace(self, actor=account, session=session)

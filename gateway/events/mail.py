@@ -22,7 +22,7 @@ from gateway.store.text import storable
 
 _BUILT_IN = Path(__file__).with_name("letters")
 # Every template may use every one of these.
-_VALUES = ("site", "account", "time", "address", "country", "browser", "minutes", "link")
+_VALUES = ("site", "account", "time", "address", "country", "browser", "minutes", "link", "code", "change", "method")
 
 
 class Letters:

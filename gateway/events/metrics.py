@@ -1,14 +1,19 @@
 """The Prometheus metrics. No label holds an account, an address or a path."""
 
+from itertools import product
+
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
 
 from gateway import __version__
 from gateway.events.event import Event, Kind
 from gateway.refusal import Reason
+from gateway.store.factors import FactorKind
 
 CHANNELS = ("mail", "webhook")
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 _ENDINGS = (Kind.LOGOUT, Kind.SESSION_REPLACED, Kind.SESSION_EXPIRED, Kind.SESSION_REVOKED)
+_FACTOR_RESULTS = {Kind.FACTOR_PASSED: "success", Kind.FACTOR_FAILED: "failure"}
+_FACTOR_CHANGES = {Kind.FACTOR_ADDED: "added", Kind.FACTOR_REMOVED: "removed", Kind.FACTORS_RESET: "reset"}
 _LOGIN_RESULTS = {Kind.LOGIN: "success", Kind.LOGIN_FAILED: "failure"}
 
 
@@ -34,6 +39,8 @@ class Metrics:
         self._deliveries = counter(
             "deliveries_total", "Tries at delivering mail and webhook calls", "channel", "result"
         )
+        self._factors = counter("second_factor_total", "Second factors tried", "method", "result")
+        self._factor_changes = counter("factor_changes_total", "Factors added, removed and reset", "change")
         self.outbox_waiting = gauge("outbox_waiting", "Parcels in the outbox, across all replicas", "channel")
         self.outbox_age = gauge("outbox_oldest_seconds", "How long the oldest parcel has waited", "channel")
         self.active_sessions = gauge("active_sessions", "Live sessions, across all replicas")
@@ -46,8 +53,12 @@ class Metrics:
         ProcessCollector(registry=registry)
 
         # A series that appears only at 1 hides its first increase from rate().
-        for result in ("success", "failure", "refused", "error"):
+        for result in ("success", "failure", "refused", "challenged", "error"):
             self._logins.labels(result)
+        for method, result in product(FactorKind, _FACTOR_RESULTS.values()):
+            self._factors.labels(method.value, result)
+        for change in _FACTOR_CHANGES.values():
+            self._factor_changes.labels(change)
         for channel in CHANNELS:
             for result in ("success", "failure"):
                 self._deliveries.labels(channel, result)
@@ -59,6 +70,10 @@ class Metrics:
     def count(self, event: Event) -> None:
         if event.kind in _LOGIN_RESULTS:
             self._logins.labels(_LOGIN_RESULTS[event.kind]).inc()
+        elif event.kind in _FACTOR_RESULTS:
+            self._factors.labels(event.details["method"], _FACTOR_RESULTS[event.kind]).inc()
+        elif event.kind in _FACTOR_CHANGES:
+            self._factor_changes.labels(_FACTOR_CHANGES[event.kind]).inc()
         elif event.kind in _ENDINGS:
             self._ended.labels(event.reason).inc()
         elif event.kind is Kind.REQUEST_REFUSED:

@@ -10,12 +10,19 @@ from structlog.typing import FilteringBoundLogger
 from gateway.config.settings import Settings
 from gateway.events.agents import browser_of
 from gateway.events.entries import Entries, EntryView
-from gateway.events.event import Caller, Event
+from gateway.events.event import Caller, Event, Kind
 from gateway.events.outbox import Outbox, Undelivered
 from gateway.events.post import MAIL, Post
 from gateway.store.accounts import Account
 from gateway.store.keys import Key
+from gateway.store.queries import new_id
 from gateway.store.transaction import Transaction
+
+# The letters that no setting turns off, by their events.
+_ALWAYS = {Kind.FACTOR_GUESSING: "factor_guessing"} | dict.fromkeys(
+    (Kind.FACTOR_ADDED, Kind.FACTOR_REMOVED, Kind.FACTORS_RESET, Kind.RECOVERY_CODES_RENEWED, Kind.EMAIL_CHANGED),
+    "factor_changed",
+)
 
 
 class Notifications:
@@ -32,7 +39,8 @@ class Notifications:
         self._site = settings.public_url
         self._limit = settings.notifications.mail_limit
         # In report mode, a letter would tell of a lock that is none.
-        self._mailed: Collection[str] = settings.notifications.mail if settings.enforcing else ()
+        chosen = {Kind(notice): notice.value for notice in settings.notifications.mail if settings.enforcing}
+        self._letters = chosen | _ALWAYS
         self._member_roles = set(member_roles)
         self._entries = entries
         self._outbox = outbox
@@ -46,9 +54,19 @@ class Notifications:
             parcels += [
                 (target, self._payload(event, tx.now)) for kinds, target in self._post.hooks if event.kind in kinds
             ]
-            if self._post.mail and event.kind in self._mailed and (letter := await self._letter(tx, event)):
+            if self._post.mail and event.kind in self._letters and (letter := await self._letter(tx, event)):
                 parcels.append((self._post.mail, letter))
         await self._outbox.queue(tx, parcels)
+
+    async def send_now(self, name: str, to: str, event: Event, values: dict[str, str]) -> None:
+        """Past the outbox, for a letter that somebody is waiting for. Raises Undelivered."""
+        letters, mail, now = self._post.letters, self._post.mail, self._post.clock.now()
+        if not (letters and mail):
+            raise Undelivered("no mail server is set")
+        language = event.caller.language if isinstance(event.caller, Caller) else None
+        await self._outbox.send(
+            mail, new_id(), letters.write(name, to, self._values(event, now) | values, now, language)
+        )
 
     def _payload(self, event: Event, now: float) -> bytes:
         data = EntryView.of(self._entries.draft(event, now)).as_json()
@@ -57,17 +75,17 @@ class Notifications:
 
     async def _letter(self, tx: Transaction, event: Event) -> bytes | None:
         account, letters = event.account, self._post.letters
-        if not (letters and isinstance(account, Account) and account.pinned_email):
+        if not (letters and isinstance(account, Account) and account.mail_to):
             return None
         if account.roles and self._member_roles.issuperset(account.roles):
             return None  # Anyone can become a member, under anyone's address.
         # A count for each kind, so that a stranger's locks cannot use up the word of a sign-in.
-        counter = self._names.digest(f"mail {event.kind}", account.pinned_email.lower())
+        counter = self._names.digest(f"mail {self._letters[event.kind]}", account.mail_to.lower())
         if await tx.strikes.full_until(counter, self._limit.count, tx.now):
             return None
         await tx.strikes.add_failure(counter, tx.now + self._limit.period)
         try:
-            return letters.write(event.kind, account.pinned_email, self._values(event, tx.now), tx.now)
+            return letters.write(self._letters[event.kind], account.mail_to, self._values(event, tx.now), tx.now)
         except Undelivered as error:
             self._log.warning("delivery_failed", target=MAIL, cause=str(error), account=account.name, final=True)
             return None
@@ -79,6 +97,8 @@ class Notifications:
         values = {
             "site": self._site and self._site.host,
             "link": self._site and f"{self._site}/_gateway/account",
+            "change": event.kind.value,
+            "method": event.details.get("method"),
             "account": event.account_name,
             "time": datetime.fromtimestamp(now, UTC).strftime("%Y-%m-%d %H:%M UTC"),
             "address": caller and caller.address,

@@ -76,21 +76,25 @@ class Outbox:
             tx.after_commit.append(lambda: self.log.error("deliveries_dropped", count=dropped))
         return dropped
 
-    async def _try(self, target: Target, parcel: Parcel) -> bool:
-        """True if it is not to be tried again."""
+    async def send(self, target: Target, parcel_id: str, content: bytes) -> None:
+        """One try, logged and counted. Raises Undelivered."""
         try:
-            content = self.key.unseal(parcel.sealed, parcel.id + parcel.target)
-            if content is None:
-                raise Undelivered("the parcel was tampered with", for_good=True)
             async with asyncio.timeout(SEND_LIMIT):
-                await target.send(parcel.id, content)
+                await target.send(parcel_id, content)
         except (Undelivered, TimeoutError) as error:
-            final = isinstance(error, Undelivered) and error.for_good
-            cause = str(error) or "no answer in time"
-            self.log.warning("delivery_failed", target=target.name, cause=cause, tries=parcel.tries + 1, final=final)
+            failure = error if isinstance(error, Undelivered) else Undelivered("no answer in time")
+            self.log.warning("delivery_failed", target=target.name, cause=str(failure), final=failure.for_good)
             self.metrics.delivered(target.channel, "failure")
-            return final
+            raise failure from None
         self.metrics.delivered(target.channel, "success")
+
+    async def _try(self, target: Target, parcel: Parcel) -> bool:
+        """True if it is not to be tried again. One that was tampered with is dropped."""
+        try:
+            if content := self.key.unseal(parcel.sealed, parcel.id + parcel.target):
+                await self.send(target, parcel.id, content)
+        except Undelivered as failure:
+            return failure.for_good
         return True
 
 

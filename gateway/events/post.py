@@ -15,7 +15,7 @@ MAIL = "mail"
 class Post:
     def __init__(self, settings: Settings, key: Key, clock: Clock) -> None:
         """Raises SettingsError for a template or a CA file that cannot be used."""
-        server = settings.mail.url
+        self.clock, server = clock, settings.mail.url
         self.letters = Letters(settings.mail) if server else None
         self.mail = Target(MAIL, MAIL, MAIL, Mailer(server, settings.mail.ca_file).send) if server else None
         self.hooks: list[tuple[Collection[str], Target]] = []

@@ -7,18 +7,21 @@ from gateway.events.bus import Events
 from gateway.events.event import Agent, Caller, Event, Kind
 from gateway.guards.accounts import Accounts
 from gateway.guards.devices import Devices
+from gateway.guards.factors.challenges import Challenges
 from gateway.guards.sessions import Sessions
 from gateway.refusal import Reason
 from gateway.store.accounts import Account
-from gateway.store.state import Topic
 from gateway.store.transaction import Transaction
 
 
 class AccountChanges:
-    def __init__(self, accounts: Accounts, devices: Devices, sessions: Sessions, events: Events) -> None:
+    def __init__(
+        self, accounts: Accounts, devices: Devices, sessions: Sessions, challenges: Challenges, events: Events
+    ) -> None:
         self._accounts = accounts
         self._devices = devices
         self._sessions = sessions
+        self._challenges = challenges
         self._events = events
 
     async def password_set(
@@ -37,12 +40,10 @@ class AccountChanges:
         await self._end_sessions(tx, account, caller, cause)
         await self._accounts.retire(tx, account)
 
-    async def email_pinned(self, tx: Transaction, account: Account, email: str, caller: Agent) -> None:
-        await tx.accounts.update(replace(account, pinned_email=email))
-        await tx.state.announce(
-            Topic.SESSION, [session.id for session in await tx.sessions.live_of(account.id)], tx.now
-        )
-        data = {"before": {"email": account.pinned_email}, "after": {"email": email}}
+    async def email_chosen(self, tx: Transaction, account: Account, email: str, caller: Agent) -> None:
+        await tx.accounts.update(replace(account, chosen_email=email))
+        await self._challenges.void(tx, account)
+        data = {"before": {"email": account.mail_to}, "after": {"email": email}}
         self._events.record(tx, Event(Kind.EMAIL_CHANGED, caller, account, data=data))
 
     async def renamed(self, tx: Transaction, account: Account, name: str, caller: Caller) -> None:
@@ -56,5 +57,6 @@ class AccountChanges:
         self, tx: Transaction, account: Account, caller: Agent, cause: str, spared: Collection[str] = ()
     ) -> None:
         await tx.accounts.note_change(account.id, tx.now)
+        await self._challenges.void(tx, account)
         doomed = [session for session in await self._sessions.live_of(tx, account.id) if session.id not in spared]
         await self._sessions.end(tx, doomed, Reason.SESSION_REVOKED, caller, cause=cause)

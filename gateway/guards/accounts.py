@@ -49,6 +49,13 @@ class Accounts:
         account = await tx.accounts.get(name_or_id)
         return [account] if account else await tx.accounts.named(name_or_id, self._likeness(name_or_id))
 
+    async def twins(self, tx: Transaction, account: Account) -> list[Account]:
+        """Where accounts go by the name typed, a newcomer may be one of these under another spelling."""
+        if account.cms_id or account.signed_in_at:
+            return []
+        alike = await tx.accounts.alike(self._likeness(account.name), account.email or account.name)
+        return [other for other in alike if other.id != account.id]
+
     def as_subject(self, account: Account) -> Subject:
         return Subject(account.name, self._likeness(account.name), self._spelling(account.name), account)
 
@@ -70,7 +77,7 @@ class Accounts:
             pinned_email=identity.email,
             roles=identity.roles,
             created_at=tx.now,
-            signed_in_at=tx.now,
+            signed_in_at=0,
             changed_at=0,
         )
         await tx.accounts.add(account)
@@ -90,6 +97,7 @@ class Accounts:
         """Whoever gets its name or id later is somebody else, and inherits nothing."""
         await tx.accounts.update(replace(account, identity=new_id()))
         await tx.accounts.set_aliases(account.id, {})
+        await tx.factors.remove_all(account.id)
 
     async def _save(self, tx: Transaction, account: Account, typed: str | None) -> None:
         await tx.accounts.update(account)

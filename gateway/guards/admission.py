@@ -1,6 +1,7 @@
 """Decides, in one transaction, what becomes of a login that the CMS has accepted."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from gateway.cms.credentials import Credential
 from gateway.cms.session import CmsSession, Identity
@@ -10,10 +11,13 @@ from gateway.guards.account_changes import AccountChanges
 from gateway.guards.accounts import Accounts
 from gateway.guards.attempts import Attempts, Reservation
 from gateway.guards.devices import DeviceProof, Devices
+from gateway.guards.factors.challenges import Held
+from gateway.guards.factors.checkpoint import Checkpoint
 from gateway.guards.lockout import Counter, Lockout
 from gateway.guards.sessions import Sessions
 from gateway.guards.single_session import SingleSession
 from gateway.refusal import Reason, Refusal
+from gateway.store.accounts import Account
 from gateway.store.queries import new_id
 from gateway.store.sessions import Session
 from gateway.store.transaction import Transaction
@@ -35,6 +39,11 @@ class Applicant:
     registered: bool
     # The account's sessions that the CMS was found to have dropped.
     dropped: tuple[Session, ...] = ()
+    # The CMS's reply and all else that a challenge has to keep.
+    to_hold: Callable[[], bytes] = bytes
+    # The account whose second factor it has passed, and whether it asked for this browser to be trusted.
+    passed_as: str | None = None
+    trust: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,74 +64,100 @@ class Taken:
     at: float
 
 
-class Admission:
-    def __init__(
-        self,
-        accounts: Accounts,
-        attempts: Attempts,
-        devices: Devices,
-        lockout: Lockout,
-        changes: AccountChanges,
-        single_session: SingleSession,
-        sessions: Sessions,
-        events: Events,
-    ) -> None:
-        self._accounts = accounts
-        self._attempts = attempts
-        self._devices = devices
-        self._lockout = lockout
-        self._changes = changes
-        self._single_session = single_session
-        self._sessions = sessions
-        self._events = events
+@dataclass(frozen=True)
+class Challenged:
+    challenge_id: str = field(repr=False)
 
-    async def decide(self, tx: Transaction, applicant: Applicant) -> Admitted | TurnedDown | Taken:
-        reservation = applicant.reservation
-        attempt, caller = reservation.attempt, reservation.attempt.caller
-        account = await self._accounts.recognise(tx, applicant.identity)
+
+Decision = Admitted | TurnedDown | Taken | Challenged
+
+
+@dataclass
+class Admission:
+    accounts: Accounts
+    attempts: Attempts
+    devices: Devices
+    lockout: Lockout
+    changes: AccountChanges
+    checkpoint: Checkpoint
+    single_session: SingleSession
+    sessions: Sessions
+    events: Events
+    enforcing: bool
+
+    async def decide(self, tx: Transaction, applicant: Applicant) -> Decision:
+        reservation, identity = applicant.reservation, applicant.identity
+        attempt = reservation.attempt
+        account = await self.accounts.recognise(tx, identity)
+        if applicant.passed_as:
+            is_the_same = account.id == applicant.passed_as and account.changed_at <= reservation.made_at + _ROUNDING
+            return (
+                await self._admit(tx, applicant, account)
+                if is_the_same
+                else TurnedDown(Refusal(Reason.CHALLENGE_UNKNOWN))
+            )
 
         # The name typed may be one that the gateway could not tie to this account.
-        counter = Counter(self._accounts.as_subject(account), await self._devices.known_to(tx, account, attempt.proof))
-        locked = await self._lockout.refusal(tx, counter)
+        counter = Counter(self.accounts.as_subject(account), await self.devices.known_to(tx, account, attempt.proof))
+        locked = await self.lockout.refusal(tx, counter)
         if locked and attempt.name is not None:
             # Saying "locked" only to the right password would tell a guesser that it is right.
-            return TurnedDown(await self._attempts.fail(tx, reservation))
-        await self._attempts.release(tx, reservation)
+            return TurnedDown(await self.attempts.fail(tx, reservation))
+        await self.attempts.release(tx, reservation)
         if account.changed_at > reservation.made_at + _ROUNDING:
             # The CMS may have said yes to a password that has been replaced since.
             return TurnedDown(Refusal(Reason.RATE_LIMITED, "the account changed during the sign-in", retry_after=1))
-        caller = caller.acting_as(replace(account, roles=applicant.identity.roles))
         if applicant.set_password:
-            await self._changes.password_set(tx, account, caller)
-        elif attempt.proof.after_reset:
-            await self._devices.void(tx, account)
-            await self._sessions.end(tx, applicant.dropped, Reason.SESSION_REVOKED, caller, cause="password_changed")
+            await self.changes.password_set(tx, account, attempt.caller)
+        else:
+            await self.sessions.end(
+                tx, applicant.dropped, Reason.SESSION_REVOKED, attempt.caller, cause="password_changed"
+            )
         if locked:
             return TurnedDown(locked)
 
-        account = await self._accounts.refresh(tx, account, applicant.identity, attempt.name)
-        if reservation.counter:
-            await self._lockout.succeed(tx, reservation.counter, await tx.accounts.spellings(account.id))
-        if not applicant.is_member and not await self._single_session.make_room(
+        roles = (*identity.roles, *identity.unsure_roles)
+        if not applicant.is_member and await self.checkpoint.is_due(tx, account, roles, attempt.proof):
+            if self.enforcing:
+                held = await self.checkpoint.hold(tx, account, attempt.caller, Held(applicant.to_hold(), applicant.cms))
+                return TurnedDown(held) if isinstance(held, Refusal) else Challenged(held)
+            self.events.record(tx, Event(Kind.FACTOR_REQUESTED, attempt.caller, account))
+        return await self._admit(tx, applicant, account)
+
+    async def _admit(self, tx: Transaction, applicant: Applicant, account: Account) -> Decision:
+        """All that a sign-in earns, and so nothing that a password alone may."""
+        attempt, is_first = applicant.reservation.attempt, not account.signed_in_at
+        known = await self.devices.known_to(tx, account, attempt.proof)
+        typed = await self.accounts.subject(tx, attempt.name) if attempt.name else None
+        if attempt.proof.after_reset:
+            await self.devices.void(tx, account)
+        account = await self.accounts.refresh(tx, account, applicant.identity, attempt.name)
+        caller = attempt.caller.acting_as(account)
+        if typed:
+            counter = applicant.reservation.counter or Counter(typed, known if typed.account else None)
+            await self.lockout.succeed(tx, counter, await tx.accounts.spellings(account.id))
+        if not applicant.is_member and not await self.single_session.make_room(
             tx, account, caller, attempt.proof, applicant.carried_sessions
         ):
             reason = Reason.SESSION_ACTIVE.value
-            self._events.record(tx, Event(Kind.SESSION_REFUSED, caller, account, reason=reason, outcome=Result.REFUSED))
+            self.events.record(tx, Event(Kind.SESSION_REFUSED, caller, account, reason=reason, outcome=Result.REFUSED))
             return TurnedDown(Refusal(Reason.SESSION_ACTIVE))
 
         # After room was made: an older session that renews every second would hold each new token first.
-        if await self._sessions.is_taken(tx, applicant.cms.credentials):
+        if await self.sessions.is_taken(tx, applicant.cms.credentials):
             return Taken(tx.now)
 
-        proof = await self._devices.remember(tx, account, attempt.proof, caller)
-        self._events.record(tx, Event(Kind.LOGIN, caller, account, details={"member": applicant.is_member or None}))
+        trust = applicant.trust and self.checkpoint.policy.settings.trust_device_for is not None
+        proof = await self.devices.remember(tx, account, attempt.proof, caller, trust=trust)
+        self.events.record(tx, Event(Kind.LOGIN, caller, account, details={"member": applicant.is_member or None}))
         # An account's first sign-in has nothing to be new against, and comes for everybody when the gateway is put in.
-        if counter.device_id is None and account.created_at != tx.now and not applicant.is_member:
-            self._events.record(tx, Event(Kind.NEW_DEVICE, caller, account))
+        if not (known or is_first or applicant.is_member):
+            self.events.record(tx, Event(Kind.NEW_DEVICE, caller, account))
+        if trust:
+            self.events.record(tx, Event(Kind.DEVICE_TRUSTED, caller, account))
         if applicant.registered:
             place = (proof.ids[-1], str(caller.address), caller.user_agent)
-            session = Session(
-                new_id(), account, *place, created_at=tx.now, active_at=tx.now, member=applicant.is_member
-            )
-            await self._sessions.open(tx, session, applicant.cms, applicant.own_cookie, caller)
+            proved_at = tx.now if applicant.passed_as else None
+            session = Session(new_id(), account, *place, tx.now, tx.now, applicant.is_member, proved_at=proved_at)
+            await self.sessions.open(tx, session, applicant.cms, applicant.own_cookie, caller)
         return Admitted(proof)

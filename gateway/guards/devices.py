@@ -50,16 +50,28 @@ class Devices:
             (device.id for device in await tx.devices.among(proof.ids) if device.account_id == account.id), None
         )
 
-    async def remember(self, tx: Transaction, account: Account, proof: DeviceProof, caller: Caller) -> DeviceProof:
+    async def remember(
+        self, tx: Transaction, account: Account, proof: DeviceProof, caller: Caller, *, trust: bool = False
+    ) -> DeviceProof:
         """The browser's new proof, with this account's device last."""
-        device_id = await self.known_to(tx, account, proof) or new_id()
-        others = [device for device in await tx.devices.of_account(account.id) if device.id != device_id]
+        device_id = await self.known_to(tx, account, proof)
+        if trust and device_id:
+            # Trust goes to a new id, so that a copy of the cookie from before does not share it.
+            await tx.devices.remove(device_id)
+        device_id = new_id() if trust or not device_id else device_id
+        devices = {device.id: device for device in await tx.devices.of_account(account.id)}
+        trusted_at = own.trusted_at if (own := devices.pop(device_id, None)) else tx.now if trust else None
+        others = list(devices.values())
         # Its own kind goes first, so that a script which keeps no cookie does not push out the owner's browser.
-        others.sort(key=lambda device: device.user_agent != caller.user_agent)
+        others.sort(key=lambda device: (device.trusted_at is not None, device.user_agent != caller.user_agent))
         for device in others[: max(0, len(others) + 1 - PER_ACCOUNT)]:
             await tx.devices.remove(device.id)
-        await tx.devices.put(Device(device_id, account.id, caller.user_agent, tx.now))
+        await tx.devices.put(Device(device_id, account.id, caller.user_agent, tx.now, trusted_at))
         return DeviceProof((*(other for other in proof.ids if other != device_id), device_id)[-_PER_BROWSER:])
+
+    async def trusted(self, tx: Transaction, account: Account, duration: float | None) -> list[Device]:
+        devices = await tx.devices.of_account(account.id)
+        return [each for each in devices if duration and each.trusted_at and each.trusted_at + duration > tx.now]
 
     async def void(self, tx: Transaction, account: Account) -> None:
         await tx.devices.remove_all(account.id)

@@ -6,11 +6,14 @@ from typing import Annotated
 from pydantic import AfterValidator
 
 from gateway.config.notifications import is_mail_address
+from gateway.config.second_factor import Enrolment
 from gateway.events.bus import Events
-from gateway.events.event import Agent, Caller, Event, Kind
+from gateway.events.event import Agent, Event, Kind
 from gateway.guards.account_changes import AccountChanges
 from gateway.guards.accounts import Accounts
 from gateway.guards.expiry import Expiry
+from gateway.guards.factors.keyring import Keyring
+from gateway.guards.factors.options import OPERATOR_CODE_LIFE, OWN_KINDS
 from gateway.guards.lockout import Lockout
 from gateway.guards.operators import Operators, Right
 from gateway.operations.asks import Ask, Done, Paged, Text
@@ -27,6 +30,9 @@ def _address(text: str) -> str:
     return text
 
 
+MailAddress = Annotated[Text, AfterValidator(_address)]
+
+
 class AccountSearch(Paged):
     search: Text = ""
 
@@ -37,7 +43,7 @@ class OneAccount(Ask):
 
 
 class NewEmail(OneAccount):
-    email: Annotated[Text, AfterValidator(_address)]
+    email: MailAddress
 
 
 class AccountView(View):
@@ -46,12 +52,20 @@ class AccountView(View):
     email: str | None
     pinned_name: str
     pinned_email: str | None
+    mail_to: str | None
+    factors: list[str]
     roles: tuple[str, ...]
     operator: Right | None
     first_seen_at: Time
-    signed_in_at: Time
+    signed_in_at: Time | None
     sessions: int
     locked_until: Time | None
+
+
+class OperatorCode(View):
+    # With it and the password, the owner can enrol a factor.
+    code: str | None
+    expires_at: Time | None
 
 
 class LockView(View):
@@ -77,6 +91,7 @@ class AccountOperations:
     accounts: Accounts
     lockout: Lockout
     changes: AccountChanges
+    keyring: Keyring
     operators: Operators
     expiry: Expiry
     events: Events
@@ -108,10 +123,11 @@ class AccountOperations:
         )
 
     async def unlock(self, by: Agent, ask: OneAccount) -> Done:
-        """Lift an account's locks, and forget its failures."""
+        """Lift an account's locks, and forget its wrong passwords and codes."""
 
         async def work(tx: Transaction) -> int:
             if found := await self.accounts.meant_by(tx, ask.account):
+                await self.keyring.limits.forgive(tx, found[0])
                 return await self.lockout.unlock(tx, self.accounts.as_subject(found[0]), by)
             # The owner may be locked out before the gateway has ever seen them sign in.
             subject = await self.accounts.subject(tx, ask.account)
@@ -124,17 +140,34 @@ class AccountOperations:
         return Done(count=await self.database.write(work))
 
     async def set_email(self, by: Agent, ask: NewEmail) -> Done:
-        """Pin the address that the gateway writes to."""
+        """Set the address that mail and codes go to."""
 
         async def work(tx: Transaction) -> None:
             account = await find_account(tx, self.accounts, ask.account)
-            changed = replace(account, pinned_email=ask.email)
-            if isinstance(by, Caller) and self.operators.on_record(changed) != self.operators.on_record(account):
-                raise Refusal(Reason.FORBIDDEN, "that would change who is an operator; use the command line")
-            await self.changes.email_pinned(tx, account, ask.email, by)
+            await self.changes.email_chosen(tx, account, ask.email, by)
 
         await self.database.write(work)
         return Done(count=1)
+
+    async def reset_factors(self, by: Agent, ask: OneAccount) -> OperatorCode:
+        """Remove an account's factors, recovery codes and trusted browsers."""
+
+        async def work(tx: Transaction) -> OperatorCode:
+            account = await find_account(tx, self.accounts, ask.account)
+            await self.keyring.reset(tx, account, by)
+            if self.keyring.policy.settings.enrolment is Enrolment.OPERATOR_CODE:
+                return await self._code(tx, account, by)
+            return OperatorCode(code=None, expires_at=None)
+
+        return await self.database.write(work)
+
+    async def enrolment_code(self, by: Agent, ask: OneAccount) -> OperatorCode:
+        """Make a single-use code with which the owner can enrol a factor."""
+
+        async def work(tx: Transaction) -> OperatorCode:
+            return await self._code(tx, await find_account(tx, self.accounts, ask.account), by)
+
+        return await self.database.write(work)
 
     async def forget(self, by: Agent, ask: OneAccount) -> Done:
         """End an account's sessions and drop what is pinned to it. Its next sign-in is a first one."""
@@ -147,9 +180,14 @@ class AccountOperations:
         await self.database.write(work)
         return Done(count=1)
 
+    async def _code(self, tx: Transaction, account: Account, by: Agent) -> OperatorCode:
+        code = await self.keyring.issue_operator_code(tx, account, by)
+        return OperatorCode(code=code, expires_at=tx.now + OPERATOR_CODE_LIFE)
+
     async def _views(self, tx: Transaction, accounts: list[Account]) -> list[AccountView]:
         likenesses = {account.id: self.accounts.as_subject(account).likeness for account in accounts}
         locks = [lock for lock in await tx.locks.on(list(likenesses.values())) if lock.expires_at > tx.now]
+        factors = [factor for factor in await tx.factors.of(*likenesses) if factor.kind in OWN_KINDS]
         live = [
             each.account.id for each in await tx.sessions.page_of_live(self.expiry.cutoffs(tx.now), list(likenesses))
         ]
@@ -163,7 +201,9 @@ class AccountOperations:
                 roles=account.roles,
                 operator=self.operators.on_record(account),
                 first_seen_at=account.created_at,
-                signed_in_at=account.signed_in_at,
+                signed_in_at=account.signed_in_at or None,
+                mail_to=account.mail_to,
+                factors=[factor.kind for factor in factors if factor.account_id == account.id],
                 sessions=live.count(account.id),
                 locked_until=max((k.expires_at for k in locks if k.likeness == likenesses[account.id]), default=None),
             )

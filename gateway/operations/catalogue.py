@@ -6,6 +6,7 @@ from gateway.operations.accounts import AccountOperations
 from gateway.operations.audit import AuditOperations
 from gateway.operations.bans import BanOperations
 from gateway.operations.own_account import OwnAccountOperations
+from gateway.operations.own_factors import OwnFactorOperations
 from gateway.operations.policy import PolicyOperations
 from gateway.operations.sessions import SessionOperations
 from gateway.operations.statistics import StatisticsOperations
@@ -20,3 +21,4 @@ class Operations:
     statistics: StatisticsOperations
     policy: PolicyOperations
     own_account: OwnAccountOperations
+    own_factors: OwnFactorOperations

@@ -4,12 +4,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from gateway.cms.loader import role_problems
 from gateway.cms.profile import Profile
 from gateway.config.policy import POLICY_KEYS, PolicyError, Shape, in_force, overridden, shape_of, value_of
 from gateway.config.settings import Settings
 from gateway.config.values import Many
 from gateway.events.bus import Events
 from gateway.events.event import Agent, Caller, Event, Kind, Resource, actor_name
+from gateway.guards.accounts import Accounts
+from gateway.guards.expiry import Expiry
+from gateway.guards.factors.options import FactorPolicy
 from gateway.guards.failban import Failban
 from gateway.operations.asks import Ask, invalid
 from gateway.refusal import Reason, Refusal
@@ -19,6 +23,10 @@ from gateway.store.state import Topic
 from gateway.store.text import storable
 from gateway.store.transaction import Transaction
 from gateway.view import Time, View
+
+_TIME_TO_UNDO = 60
+# In a second. Under that, a panel hardly loads.
+_FEWEST_READS = 0.5
 
 
 class PolicyChange(Ask):
@@ -53,6 +61,7 @@ class PolicyOperations:
     database: Database
     from_file: Settings
     profile: Profile
+    accounts: Accounts
     failban_under: Callable[[Settings], Failban]
     events: Events
 
@@ -101,10 +110,8 @@ class PolicyOperations:
         if not changed:
             return
         after, _ = in_force(self.from_file, wanted)
-        if isinstance(by, Caller) and not ask.confirm:
-            failban = self.failban_under(after)
-            if refusal := failban.outright(by.address) or failban.country_refusal(by):
-                raise Refusal(Reason.CONFIRMATION_REQUIRED, details={"shutOut": refusal.reason.value})
+        if isinstance(by, Caller) and not ask.confirm and (reason := await self._shuts_out(tx, by, after, changed)):
+            raise Refusal(Reason.CONFIRMATION_REQUIRED, details={"shutOut": reason.value})
         for key in changed:
             if key in wanted:
                 await tx.overrides.put(key, Override(wanted[key], tx.now, storable(actor_name(by) or "")))
@@ -113,14 +120,35 @@ class PolicyOperations:
         await tx.state.announce(Topic.POLICY, ["overrides"], tx.now)
         self.events.record(tx, settings_changed(by, changed, before, after, "overrides"))
 
+    async def _shuts_out(self, tx: Transaction, by: Caller, settings: Settings, changed: list[str]) -> Reason | None:
+        failban, session = self.failban_under(settings), await tx.sessions.get(by.session or "")
+        if refusal := failban.outright(by.address) or failban.country_refusal(by):
+            return refusal.reason
+        if session is None:
+            return None
+        expiry, reads = Expiry(settings.sessions), settings.rate_limits.reads
+        factors = FactorPolicy(settings.second_factor, self.accounts, has_mail=settings.mail.url is not None)
+        options = await factors.options(tx, session.account)
+        has_no_way = factors.requires(session.account.roles) and not (options.proofs or options.first_use)
+        troubles = [
+            ("sessions.max_lifetime", Reason.SESSION_EXPIRED, expiry.expires_at(session) < tx.now + _TIME_TO_UNDO),
+            ("sessions.idle_timeout", Reason.SESSION_IDLE, settings.sessions.idle_timeout < _TIME_TO_UNDO),
+            (
+                "rate_limits.reads",
+                Reason.RATE_LIMITED,
+                reads is not None and reads.count / reads.period < _FEWEST_READS,
+            ),
+            ("second_factor.", Reason.SECOND_FACTOR_REQUIRED, has_no_way),
+        ]
+        return next((why for key, why, holds in troubles if holds and any(c.startswith(key) for c in changed)), None)
+
     def _checked(self, overrides: Mapping[str, Any]) -> Settings:
         try:
             settings = overridden(self.from_file, overrides)
         except PolicyError as error:
             raise invalid(error.problems) from None
-        for key in overrides:
-            if key.endswith(".roles") and (problem := self.profile.problem_with_roles(value_of(settings, key))):
-                raise invalid({key: problem})
+        if problems := role_problems(settings, self.profile):
+            raise invalid(problems)
         return settings
 
 

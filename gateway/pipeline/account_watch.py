@@ -74,6 +74,7 @@ class AccountWatch:
             if len(ids) > _MOST_ASKED:
                 raise Refusal(Reason.TOO_LARGE, f"change at most {_MOST_ASKED} accounts at once")
             before = {each: found for each in ids if (found := await self._ask(rules.ask, visit, cms, each))}
+            visit.accounts_concerned = [found.name for found in before.values()]
         return Watch(visit, route, question, sets_password, before)
 
     async def after(self, watch: Watch, reply: Reply, cms: CmsSession | None) -> None:

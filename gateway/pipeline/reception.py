@@ -14,12 +14,15 @@ from gateway.cms.credentials import BEARER, Credential, Issue
 from gateway.cms.profile import Profile
 from gateway.cms.session import CmsSession, Identity
 from gateway.guards.accounts import Accounts
-from gateway.guards.admission import Admission, Admitted, Applicant, Taken, TurnedDown
-from gateway.guards.attempts import Attempts, Reservation
+from gateway.guards.admission import Admission, Admitted, Applicant, Challenged, Taken, TurnedDown
+from gateway.guards.attempts import Attempt, Attempts, Reservation
 from gateway.guards.devices import Devices
+from gateway.guards.factors.proofs import Passed
 from gateway.guards.logouts import Logouts
 from gateway.guards.sessions import Sessions
-from gateway.pipeline.visit import REASON_COOKIE, SESSION_COOKIE, Visit
+from gateway.operations.challenges import ChallengeDesk
+from gateway.pipeline.held import HeldSignIn
+from gateway.pipeline.visit import DEVICE_COOKIE, REASON_COOKIE, SESSION_COOKIE, Visit
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
 from gateway.store.database import Database, DatabaseUnavailable
@@ -54,17 +57,18 @@ class Reception:
     admission: Admission
     sessions: Sessions
     logouts: Logouts
+    challenges: ChallengeDesk
     database: Database
     log: FilteringBoundLogger
 
     async def receive(self, visit: Visit, arrival: Arrival, reply: Reply) -> bool:
         """Dresses the reply, or raises. False means: answer as if the password had been wrong."""
         try:
-            applicant = await self._identify(arrival)
+            applicant = await self._identify(arrival, reply)
             if applicant is None:
                 await self.release(arrival.reservation)
                 return True
-            decision = await self._decide(applicant, reply)
+            decision, _ = await self._decide(applicant, reply)
         except Refusal as refusal:
             if isinstance(refusal, Misfit):
                 hint = "A sign-in was withheld. Check upstream.profile and upstream.admin_path against the CMS."
@@ -76,14 +80,43 @@ class Reception:
             if decision.refusal:
                 raise decision.refusal
             return False
-        self._welcome(visit, reply, arrival.issue, applicant, decision)
+        if isinstance(decision, Challenged):
+            challenge = await self.challenges.begin(decision.challenge_id, visit.speaking)
+            raise Refusal(Reason.SECOND_FACTOR_REQUIRED, details=challenge.as_json())
+        self._welcome(visit, reply, arrival.issue.lifetime, applicant, decision)
         return True
+
+    async def complete(self, visit: Visit, passed: Passed, *, trust: bool) -> tuple[Reply, CmsSession]:
+        """Lets out the reply that was held back for a second factor."""
+        held = HeldSignIn.from_bytes(passed.held.reply)
+        attempt = Attempt(visit.caller, self.devices.read(visit.cookie(DEVICE_COOKIE)), held.typed_name)
+        applicant = Applicant(
+            Reservation(attempt, None, None, passed.since),
+            held.identity,
+            passed.held.cms,
+            own_cookie=_new_cookie(),
+            carried_sessions=held.carried_sessions,
+            set_password=False,
+            is_member=False,
+            registered=True,
+            passed_as=passed.account_id,
+            trust=trust,
+        )
+        try:
+            decision, cms = await self._decide(applicant, held.reply)
+            if not isinstance(decision, Admitted):
+                raise (isinstance(decision, TurnedDown) and decision.refusal) or Refusal(Reason.CHALLENGE_UNKNOWN)
+        except Refusal:
+            await self._discard(applicant.cms)
+            raise
+        self._welcome(visit, held.reply, held.cookie_lifetime, applicant, decision)
+        return held.reply, cms
 
     async def release(self, reservation: Reservation) -> None:
         if reservation.strikes and self.database.up:
             await self.database.write(lambda tx: self.attempts.release(tx, reservation))
 
-    async def _identify(self, arrival: Arrival) -> Applicant | None:
+    async def _identify(self, arrival: Arrival, reply: Reply) -> Applicant | None:
         """None for a session that is nobody's, such as a failed callback leaves. It stays out of the registry."""
         attempt = arrival.reservation.attempt
         identity = await self.cms.whoami(arrival.cms, attempt.name)
@@ -100,12 +133,15 @@ class Reception:
             arrival.reservation,
             identity,
             arrival.cms,
-            own_cookie=Credential(SESSION_COOKIE, secrets.token_urlsafe(32)),
+            own_cookie=_new_cookie(),
             carried_sessions=arrival.carried_sessions,
             set_password=arrival.set_password,
             is_member=is_member,
             registered=not is_member or self.profile.credentials.everywhere,
             dropped=await self._dropped_sessions(identity) if attempt.proof.after_reset else (),
+            to_hold=HeldSignIn(
+                reply, identity, attempt.name, arrival.issue.lifetime, arrival.carried_sessions
+            ).to_bytes,
         )
 
     async def _dropped_sessions(self, identity: Identity) -> tuple[Session, ...]:
@@ -120,11 +156,13 @@ class Reception:
             [session for session, cms in await self.database.query(live) if cms and not await self.cms.knows(cms)]
         )
 
-    async def _decide(self, applicant: Applicant, reply: Reply) -> Admitted | TurnedDown:
+    async def _decide(
+        self, applicant: Applicant, reply: Reply
+    ) -> tuple[Admitted | TurnedDown | Challenged, CmsSession]:
         for _ in range(_MOST_REISSUES):
             decision = await self.database.write(partial(self.admission.decide, applicant=applicant))
             if not isinstance(decision, Taken):
-                return decision
+                return decision, applicant.cms
             cms, reservation = (
                 await self._reissue(applicant.cms, reply),
                 replace(applicant.reservation, made_at=decision.at),
@@ -147,13 +185,15 @@ class Reception:
         with suppress(DatabaseUnavailable):
             await self.logouts.end_now(cms)
 
-    def _welcome(self, visit: Visit, reply: Reply, issue: Issue, applicant: Applicant, admitted: Admitted) -> None:
+    def _welcome(
+        self, visit: Visit, reply: Reply, lifetime: float | None, applicant: Applicant, admitted: Admitted
+    ) -> None:
         cookies = [visit.device_cookie(self.devices.write(admitted.proof))]
         if applicant.is_member:
             self._lead_away_from_panel(visit, reply)
         else:
             # It lives as long as the CMS's own cookie, so that closing the browser means the same for both.
-            cookies.append(visit.own_cookie(SESSION_COOKIE, applicant.own_cookie.value, issue.lifetime))
+            cookies.append(visit.own_cookie(SESSION_COOKIE, applicant.own_cookie.value, lifetime))
             reply.headers[STARTED_HEADER] = "started"
         if visit.cookie(REASON_COOKIE):
             cookies.append(visit.own_cookie(REASON_COOKIE, ""))
@@ -168,3 +208,7 @@ class Reception:
             path = urlsplit(reply.headers.get("Location", "")).path
             if any(f"{path}/".startswith(f"{visit.base_path}{panel.path}/") for panel in self.profile.browser.panels):
                 reply.headers["Location"] = f"{visit.base_path}/"
+
+
+def _new_cookie() -> Credential:
+    return Credential(SESSION_COOKIE, secrets.token_urlsafe(32))

@@ -22,6 +22,7 @@ from gateway.pipeline.visit import Visit
 from gateway.refusal import Refusal
 from gateway.store.accounts import Account
 from gateway.store.database import Database
+from gateway.store.transaction import Transaction
 
 _MOST_PEEKED = 2**20
 _LONGEST_PATH = 1000
@@ -96,7 +97,7 @@ class Recorder:
         return Event(
             rule.event,
             visit.acting,
-            await self._account(visit, _pick(question, rule.account)),
+            await self._account(visit, rule, question),
             visit.session.id if visit.session else None,
             details={
                 "method": visit.method,
@@ -109,15 +110,23 @@ class Recorder:
             data=data,
         )
 
-    async def _account(self, visit: Visit, names: list[str]) -> Account | str | None:
-        """The one that the write is about, else the writer's."""
-        if len(names) != 1:
+    async def _account(self, visit: Visit, rule: Write, question: Question) -> Account | str | None:
+        """The one that the write is about. That is the writer's own, unless it is about a user with an id."""
+        names = list(visit.accounts_concerned) or _pick(question, rule.account)
+        ids = _pick(question, rule.id) if rule.resource == "user" else []
+        if not (names or ids):
             return visit.session.account if visit.session else None
+
+        async def find(tx: Transaction) -> Account | str | None:
+            if len(ids) == 1 and (account := await self.accounts.find(tx, ids[0])):
+                return account
+            return (await self.accounts.subject(tx, names[0])).account if len(names) == 1 else None
+
+        found = None
         if self.database.up:
             with suppress(Refusal):
-                subject = await self.database.query_for_stranger(lambda tx: self.accounts.subject(tx, names[0]))
-                return subject.account or subject.name
-        return self.accounts.shown(names[0])
+                found = await self.database.query_for_stranger(find)
+        return found or (self.accounts.shown(names[0]) if len(names) == 1 else None)
 
     async def _ask(self, visit: Visit, rule: Write, state: State, question: Question) -> Any:
         session, ids = visit.session, _pick(question, rule.id)

@@ -13,14 +13,16 @@ from gateway.cms.profile import Errors, Panel, Profile
 from gateway.cms.route import RouteKind
 from gateway.events.bus import Events
 from gateway.events.event import Event, Kind, Result
-from gateway.pipeline.visit import OWN_PREFIX, REASON_COOKIE, SESSION_COOKIE, STAY_COOKIE, Visit
+from gateway.pipeline.visit import CHALLENGE_COOKIE, OWN_PREFIX, REASON_COOKIE, SESSION_COOKIE, STAY_COOKIE, Visit
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
 
 _REASON_COOKIE_LIFETIME = 120
 _PLAIN = Errors()
+# These have audit entries of their own.
+_ON_RECORD = (Reason.SECOND_FACTOR_REQUIRED, Reason.CODE_WRONG)
 # What the console's forms get for a typing error, which is worth no entry.
-_SLIPS = (Reason.BAD_REQUEST, Reason.CONFIRMATION_REQUIRED)
+_SLIPS = (Reason.PROOF_REQUIRED, Reason.BAD_REQUEST, Reason.CONFIRMATION_REQUIRED)
 
 
 class Wording(Protocol):
@@ -47,6 +49,9 @@ class Refusals:
             reply = Reply.own(204)
         elif visit.is_navigation and refusal.status == 401:
             reply = self._to_login_page(visit)
+        elif visit.is_navigation and refusal.reason is Reason.SECOND_FACTOR_REQUIRED:
+            reply = Reply.own(303)
+            reply.headers["Location"] = f"{visit.base_path}{OWN_PREFIX}verify"
         elif _wants_page(visit, refusal):
             login_page = self._login_url(visit) if visit.route and visit.route.login else None
             reply = self._wording.page(refusal, visit.language, login_page)
@@ -55,6 +60,9 @@ class Refusals:
         reply.headers["X-Gateway-Reason"] = refusal.reason.value
         if refusal.retry_after is not None:
             reply.headers["Retry-After"] = str(math.ceil(refusal.retry_after))
+        if refusal.reason is Reason.SECOND_FACTOR_REQUIRED:
+            # Not in the page's address, which logs and the browser's history would keep.
+            reply.headers.add("Set-Cookie", visit.own_cookie(CHALLENGE_COOKIE, str(refusal.details["challengeId"])))
         if refusal.reason.ends_session and visit.untouched is None:
             reply.headers[self._reload_header] = refusal.reason.value
             reply.headers.extend(("Set-Cookie", cookie) for cookie in self._parting_cookies(visit, refusal.reason))
@@ -68,11 +76,12 @@ class Refusals:
         account, session = (visit.session.account, visit.session.id) if visit.session else (None, None)
         details = {"route": visit.label, "method": visit.method, "cause": refusal.cause}
         if visit.route and visit.route.login and not refusal.follows_failure:
-            details["login"] = "error" if refusal.status >= 500 else "refused"
+            challenged = refusal.reason is Reason.SECOND_FACTOR_REQUIRED
+            details["login"] = "error" if refusal.status >= 500 else "challenged" if challenged else "refused"
         event = Event(
             Kind.REQUEST_REFUSED, visit.acting, account, session, refusal.reason.value, details, outcome=Result.REFUSED
         )
-        self._events.count(event)
+        (self._events.tell if refusal.reason in _ON_RECORD else self._events.count)(event)
         if isinstance(refusal, Misfit):
             self._events.count(replace(event, kind=Kind.SESSION_ERROR, reason="profile_misfit", outcome=Result.FAILURE))
 

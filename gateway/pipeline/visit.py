@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from aiohttp import web
 
@@ -21,10 +21,11 @@ from gateway.store.sessions import Session
 OWN_PREFIX = "/_gateway/"
 SESSION_COOKIE = "gateway_session"
 DEVICE_COOKIE = "gateway_device"
+CHALLENGE_COOKIE = "gateway_challenge"
 REASON_COOKIE = "logout_reason"
 # Set by the injected script as a form is sent: if the session has ended, the page would rather stay.
 STAY_COOKIE = "gateway_stay"
-OWN_COOKIES = frozenset((SESSION_COOKIE, DEVICE_COOKIE, REASON_COOKIE, STAY_COOKIE))
+OWN_COOKIES = frozenset((SESSION_COOKIE, DEVICE_COOKIE, CHALLENGE_COOKIE, REASON_COOKIE, STAY_COOKIE))
 
 _NOWHERE = Target("/", "/", "")
 
@@ -55,6 +56,8 @@ class Visit:
     untouched: tuple[Target, Headers] | None = None
     websocket: bool = False
     is_machine: bool = False
+    # The names of those that it changes, where the CMS had to be asked.
+    accounts_concerned: Sequence[str] = ()
     # A route of the gateway's own API, which answers errors in one format whatever the CMS.
     plain_errors: bool = False
 
@@ -70,6 +73,11 @@ class Visit:
     def acting(self) -> Caller:
         """The caller, with the account that its session proves."""
         return self.caller.acting_as(self.session.account, self.session.id) if self.session else self.caller
+
+    @property
+    def speaking(self) -> Caller:
+        """As `acting`, and with the caller's language."""
+        return replace(self.acting, language=self.language)
 
     @property
     def host(self) -> str:

@@ -77,7 +77,7 @@ class Reply:
                     response.force_close()
                 await response.prepare(request)
                 async for chunk in self.body:
-                    if chunk:
+                    if chunk and request.method != "HEAD":
                         async with asyncio.timeout(silence_limit):
                             await response.write(chunk)
             async with asyncio.timeout(silence_limit):

@@ -24,9 +24,16 @@ class Account:
     pinned_email: str | None
     roles: tuple[str, ...]
     created_at: float
+    # 0 until it has been let in once.
     signed_in_at: float
     # When its password or rights were last seen to change.
     changed_at: float
+    # For mail alone. Rights go by the pinned address, which nobody can choose.
+    chosen_email: str | None = None
+
+    @property
+    def mail_to(self) -> str | None:
+        return self.chosen_email or self.pinned_email
 
     @classmethod
     def from_row(cls, row: RowMapping) -> "Account":
@@ -41,6 +48,7 @@ class Device:
     account_id: str
     user_agent: str
     signed_in_at: float
+    trusted_at: float | None = None
 
 
 class AccountQueries(Queries):
@@ -52,9 +60,11 @@ class AccountQueries(Queries):
 
     async def named(self, name: str, likeness: str) -> list[Account]:
         """Those that a person may mean by a name: with exactly that one, else with one like it or that address."""
-        alike = accounts.c.id.in_(select(aliases.c.account_id).where(aliases.c.likeness == likeness))
-        by_address = func.lower(accounts.c.email) == name.lower()
-        return await self._all(accounts.c.name == name, 0, 2) or await self._all(alike | by_address, 0, 2)
+        return await self._all(accounts.c.name == name, 0, 2) or await self.alike(likeness, name)
+
+    async def alike(self, likeness: str, email: str | None) -> list[Account]:
+        by_name = accounts.c.id.in_(select(aliases.c.account_id).where(aliases.c.likeness == likeness))
+        return await self._all(by_name | (func.lower(accounts.c.email) == email.lower()) if email else by_name, 0, 200)
 
     async def page(self, search: str, offset: int, limit: int) -> list[Account]:
         texts = (accounts.c.name, accounts.c.email)
@@ -118,6 +128,11 @@ class DeviceQueries(Queries):
 
     async def remove_all(self, account_id: str) -> None:
         await self._run(devices.delete().where(devices.c.account_id == account_id))
+
+    async def distrust(self, account_id: str, device_id: str | None = None) -> bool:
+        statement = devices.update().where(devices.c.account_id == account_id, devices.c.trusted_at.is_not(None))
+        statement = statement if device_id is None else statement.where(devices.c.id == device_id)
+        return (await self._run(statement.values(trusted_at=None))).rowcount > 0
 
     async def prune(self, before: float) -> int:
         return len(await self._delete_batch(devices.c.id, devices.c.signed_in_at < before))

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, func, literal_column, select
+from sqlalchemy import ColumnElement, Select, func, literal_column, select
 
 from gateway.store.queries import Queries
 from gateway.store.tables import audit, audit_marks
@@ -12,6 +12,7 @@ from gateway.store.tables import audit, audit_marks
 # Rows are stamped under the write lock by the database's clock, so their times are in order to within this.
 _DISORDER = 10_000
 _HOUR = 3_600_000
+_SAMPLE = 500
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,12 +67,12 @@ class AuditQueries(Queries):
         return Entry(*row) if row else None
 
     async def newest(self, selection: Selection, before_id: int | None, limit: int) -> list[Entry]:
-        conditions = await self._conditions(selection) + ([] if before_id is None else [audit.c.id < before_id])
-        return await self._page(conditions, audit.c.id.desc(), limit)
+        return await self._page(
+            selection, [] if before_id is None else [audit.c.id < before_id], audit.c.id.desc(), limit
+        )
 
     async def oldest(self, selection: Selection, after_id: int | None, limit: int) -> list[Entry]:
-        conditions = await self._conditions(selection) + ([] if after_id is None else [audit.c.id > after_id])
-        return await self._page(conditions, audit.c.id.asc(), limit)
+        return await self._page(selection, [] if after_id is None else [audit.c.id > after_id], audit.c.id.asc(), limit)
 
     async def top(self, column: str, selection: Selection, limit: int) -> list[tuple[str, int]]:
         value, total = audit.c[column], func.sum(audit.c["count"]).label("total")
@@ -94,12 +95,35 @@ class AuditQueries(Queries):
         if not (await self._run(audit_marks.update().where(audit_marks.c.name == name).values(values))).rowcount:
             await self._run(audit_marks.insert().values(name=name, **values))
 
-    async def _page(self, conditions: list[ColumnElement[bool]], order: ColumnElement[Any], limit: int) -> list[Entry]:
-        return [Entry(*row) for row in await self._run(select(audit).where(*conditions).order_by(order).limit(limit))]
+    async def _page(
+        self, selection: Selection, bounds: list[ColumnElement[bool]], order: ColumnElement[Any], limit: int
+    ) -> list[Entry]:
+        """Walks the index of the rarest value asked for. Left to themselves, the planners often walk a common one's."""
+        rarest = await self._rarest(selection)
+        query = (
+            select(audit.c.id).where(*bounds, *await self._conditions(selection, rarest)).order_by(order).limit(limit)
+        )
+        ids = list((await self._run(_on_index(query, rarest) if rarest else query)).scalars())
+        return [Entry(*row) for row in await self._run(select(audit).where(audit.c.id.in_(ids)).order_by(order))]
 
-    async def _conditions(self, selection: Selection) -> list[ColumnElement[bool]]:
+    async def _rarest(self, selection: Selection) -> str | None:
+        """The column whose newest few hundred matches reach furthest back."""
+        single = {name: values for name, values in selection.values.items() if len(values) == 1}
+        reach = dict.fromkeys(single, 0)
+        for name, values in single.items() if len(single) > 1 else ():
+            query = (
+                select(audit.c.id).where(audit.c[name].in_(values)).order_by(audit.c.id.desc()).offset(_SAMPLE).limit(1)
+            )
+            reach[name] = (await self._run(_on_index(query, name))).scalar() or 0
+        return min(reach, key=reach.__getitem__, default=None)
+
+    async def _conditions(self, selection: Selection, index: str | None = None) -> list[ColumnElement[bool]]:
         """Dates become a range of ids, so that one index both filters and orders a page."""
-        conditions: list[ColumnElement[bool]] = [audit.c[name].in_(each) for name, each in selection.values.items()]
+        # No index serves an expression, which leaves the chosen one.
+        conditions: list[ColumnElement[bool]] = [
+            (audit.c[name] if index in (None, name) else audit.c[name].concat(literal_column("''"))).in_(values)
+            for name, values in selection.values.items()
+        ]
         time, first = audit.c.time, select(audit.c.id).limit(1)
         if selection.since is not None:
             since = round(selection.since * 1000)
@@ -110,3 +134,7 @@ class AuditQueries(Queries):
             beyond = (await self._run(first.where(time >= until + _DISORDER).order_by(time))).scalar()
             conditions += [time + 0 < until, *([audit.c.id < beyond] if beyond else [])]
         return conditions
+
+
+def _on_index(query: Select[Any], column: str) -> Select[Any]:
+    return query.with_hint(audit, f"FORCE INDEX (ix_{audit.name}_{column})", "mysql")

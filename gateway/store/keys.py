@@ -26,6 +26,7 @@ class Purpose(StrEnum):
     DEVICES = "devices"
     CSRF = "csrf"
     AUDIT = "audit"
+    FACTORS = "factors"
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,8 @@ class Session:
     moved_to: str | None = None
     ended_at: float | None = None
     end_reason: Reason | None = None
+    # When it last passed a second factor.
+    proved_at: float | None = None
 
     @classmethod
     def from_row(cls, row: RowMapping) -> "Session":
@@ -88,6 +90,12 @@ class SessionQueries(Queries):
         """False if that place was noted already."""
         elsewhere = or_(sessions.c.moved_to.is_(None), sessions.c.moved_to != place)
         return await self._update(session_id, elsewhere, moved_to=place)
+
+    async def note_proof(self, session_id: str, now: float) -> None:
+        await self._update(session_id, proved_at=now)
+
+    async def forget_proofs(self, account_id: str) -> None:
+        await self._run(sessions.update().where(sessions.c.account_id == account_id, _LIVE).values(proved_at=None))
 
     async def sealed(self, session_id: str) -> str | None:
         return (await self._run(select(sessions.c.sealed).where(sessions.c.id == session_id))).scalar()

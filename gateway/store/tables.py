@@ -90,6 +90,7 @@ accounts = Table(
     Column("created_at", Moment, nullable=False),
     Column("signed_in_at", Moment, nullable=False),
     Column("changed_at", Moment, nullable=False),
+    Column("chosen_email", Name),
 )
 
 aliases = Table(
@@ -107,6 +108,7 @@ devices = Table(
     Column("account_id", Id, nullable=False, index=True),
     Column("user_agent", Name, nullable=False),
     Column("signed_in_at", Moment, nullable=False, index=True),
+    Column("trusted_at", Moment),
 )
 
 sessions = Table(
@@ -124,6 +126,7 @@ sessions = Table(
     Column("ended_at", Moment, index=True),
     Column("end_reason", String(32)),
     Column("sealed", Text),
+    Column("proved_at", Moment),
 )
 
 credentials = Table(
@@ -207,10 +210,18 @@ audit = Table(
     Column("count", Integer, nullable=False),
     Column("details", LongText, nullable=False),
     Column("mac", Digest, nullable=False),
-    # Each ends in the columns with few values, so that a second filter is judged without reading the row.
+    # Each ends in other filters' columns, so that a second filter is judged without reading the row.
     *(
-        Index(f"ix_{PREFIX}audit_{name}", *dict.fromkeys([name, "id", "event", "outcome", "resource"]))
-        for name in ("event", "outcome", "resource", "actor", "account", "account_id", "address")
+        Index(f"ix_{PREFIX}audit_{name}", *dict.fromkeys([name, "id", "event", "outcome", "resource", *more]))
+        for name, *more in (
+            ["event"],
+            ["outcome"],
+            ["resource"],
+            ["account_id"],
+            ["actor", "address"],
+            ["account", "address"],
+            ["address", "account", "actor"],
+        )
     ),
 )
 
@@ -242,4 +253,36 @@ overrides = Table(
     Column("value", LongText, nullable=False),
     Column("changed_at", Moment, nullable=False),
     Column("changed_by", Name, nullable=False),
+)
+
+factors = Table(
+    f"{PREFIX}factors",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("account_id", Id, nullable=False, index=True),
+    Column("kind", String(16), nullable=False),
+    Column("name", Name, nullable=False),
+    Column("secret", Text, nullable=False),
+    Column("counter", BigInteger, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("used_at", Moment),
+)
+
+challenges = Table(
+    f"{PREFIX}challenges",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("account_id", Id, nullable=False, index=True),
+    Column("session_id", Id),
+    Column("stage", String(16), nullable=False),
+    Column("proved", Boolean, nullable=False),
+    Column("tries", Integer, nullable=False),
+    Column("resends", Integer, nullable=False),
+    Column("code_hash", Name),
+    Column("pending", Text),
+    Column("held", LongText),
+    Column("cms", Text),
+    Column("created_at", Moment, nullable=False),
+    Column("expires_at", Moment, nullable=False),
+    Column("ends_at", Moment, nullable=False, index=True),
 )

@@ -9,6 +9,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from gateway.store.accounts import AccountQueries, DeviceQueries
 from gateway.store.audit import AuditQueries
 from gateway.store.bans import BanQueries
+from gateway.store.factors import ChallengeQueries, FactorQueries
 from gateway.store.locks import LockQueries
 from gateway.store.logouts import LogoutQueries
 from gateway.store.outbox import OutboxQueries
@@ -35,6 +36,8 @@ class Transaction:
         self.usage = UsageQueries(self._run)
         self.locks = LockQueries(self._run)
         self.bans = BanQueries(self._run)
+        self.factors = FactorQueries(self._run)
+        self.challenges = ChallengeQueries(self._run)
         self.audit = AuditQueries(self._run)
         self.outbox = OutboxQueries(self._run)
         self.overrides = OverrideQueries(self._run)

@@ -18,7 +18,7 @@ Catalogue = dict[str, dict[str, str]]
 _HERE = Path(__file__).parent
 _FRAME_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
-    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    "base-uri 'none'; form-action 'none'; frame-ancestors "
 )
 
 
@@ -74,8 +74,9 @@ class Pages:
             config=config | {"words": self._page_words},
             needs_script=self._translations[visit.language]["page"]["needsScript"],
         )
+        # A CMS may show its login in a frame, and the second step follows it there.
         reply = Reply.own(200, html, "text/html")
-        reply.headers["Content-Security-Policy"] = _FRAME_POLICY
+        reply.headers["Content-Security-Policy"] = _FRAME_POLICY + ("'none'" if keeps_session else "'self'")
         return reply
 
 

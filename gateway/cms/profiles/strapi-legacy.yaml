@@ -40,6 +40,8 @@ end_session: []
 
 browser:
   renewal: null
+  handover:
+    otherwise: {session_storage: jwtToken, cookies: jwtToken}    # the cookie, for later releases of Strapi 5
   token_storage: [jwtToken, userInfo]
   # Strapi 4 does not object to being unloaded with unsaved edits.
   edit_forms: form

@@ -154,6 +154,11 @@ browser:
   token_storage: [jwtToken]
   own_account_pages: ["{admin}/me"]
   renewal: /admin/access-token
+  handover:
+    remember_mark: input[name=rememberMe]:checked
+    remembered: {local_storage: jwtToken}
+    otherwise: {cookies: jwtToken}
+    flags: {isLoggedIn: "true"}
 
 writes:
   # Questions that the panel asks with a POST.

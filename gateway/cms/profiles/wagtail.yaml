@@ -204,4 +204,11 @@ writes:
     resource: entry
     id: {from: path, pattern: '/((?:pages|snippets/\w+/\w+(?:/\w+)?|django-admin/\w+/\w+)/\d+)/'}
     ok: *saved
-  - {method: POST, path: "{admin}/{images,documents}/**", resource: file, id: {from: path, pattern: '/(\w+/\d+)/'}}
+  - method: POST
+    path: &files "{admin}/{images,documents}/**"
+    where: {header.accept: text/html}
+    resource: file
+    id: &file {from: path, pattern: '/(\w+/\d+)/'}
+    ok: *saved
+  - {method: POST, path: *files, resource: file, id: *file}
+  - {method: POST, path: "{admin}/**", where: {header.accept: text/html}, ok: *saved}

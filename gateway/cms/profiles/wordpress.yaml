@@ -147,7 +147,7 @@ fit:
       or upstream.admin_path. After a redirect, set public_url. A plugin that moves the login needs its own route.
 
 whoami:
-  - {path: "{admin}/admin-ajax.php?action=rest-nonce", take: {nonce: {from: text, pattern: '^\s*(\w+)\s*$'}}}
+  - &nonce {path: "{admin}/admin-ajax.php?action=rest-nonce", take: {nonce: {from: text, pattern: '^\s*(\w+)\s*$'}}}
   - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/me&context=edit"
     headers: {X-WP-Nonce: "{nonce}"}
     take: {id: body.id, name: body.username, email: body.email, roles: body.roles}
@@ -193,7 +193,7 @@ writes:
     ok: {status: 302}
     state: &user
       ask:
-        - {path: "{admin}/admin-ajax.php?action=rest-nonce", take: {nonce: {from: text, pattern: '^\s*(\w+)\s*$'}}}
+        - *nonce
         - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/{id}&context=edit&_fields=id,username,name,email,roles"
           headers: {X-WP-Nonce: "{nonce}"}
       after: ask
@@ -254,6 +254,11 @@ writes:
     account: reply.body.username
     state: *user
   - path: /**
+    where: {method: POST|PUT|PATCH, target: '(?i)/wp/v2/settings'}
+    resource: cms_settings
+    state:
+      ask: [*nonce, {path: "{admin_parent}/index.php?rest_route=/wp/v2/settings", headers: {X-WP-Nonce: "{nonce}"}}]
+  - path: /**
     where: {method: POST|PUT|PATCH|DELETE, target: &entry '(?i)/wp/v2/([\w-]+(?:/\d+)?)'}
     resource: entry
     id: {from: target, pattern: *entry}
@@ -261,5 +266,8 @@ writes:
   - {method: POST, path: "{admin}/options.php/**", resource: cms_settings, id: body.option_page}
   # Much is done by a link, which then carries a nonce: trashing a post, activating a plugin.
   - {path: "{admin}/post.php/**", where: {param._wpnonce: ""}, resource: entry, id: [param.post, param.post_ID]}
-  - {path: "{admin}/**", where: {query._wpnonce: ""}, unless: {query.action: ^-1$, query.action2: ^-1$}, id: [query.action, query.plugin]}
-  - {path: /**, where: {method: POST|PUT|PATCH|DELETE}, id: [query.rest_route, query.action]}
+  # So does a list's search form, which leaves its action at -1, as "Empty Trash" does.
+  - {path: "{admin}/**", where: {target: '[?&]delete_all2?='}, id: {from: target, pattern: delete_all}}
+  - {method: GET, path: "{admin}/**", where: {query._wpnonce: ""}, unless: {query.action: ^-1$, query.action2: ^-1$}, id: [query.action, query.plugin]}
+  - {path: "{admin}/admin-{ajax,post}.php/**", where: {method: POST}, id: param.action}
+  - {path: /**, where: {method: POST|PUT|PATCH|DELETE}, id: query.rest_route}

@@ -22,6 +22,11 @@ def create(name: str, *parts: sa.Column[Any] | sa.Index) -> None:
         index.create(op.get_bind(), checkfirst=True)
 
 
+def add_column(name: str, column: sa.Column[Any]) -> None:
+    if column.name not in {each["name"] for each in sa.inspect(op.get_bind()).get_columns(f"gateway_{name}")}:
+        op.add_column(f"gateway_{name}", column)
+
+
 def vouch(revision: str, oldest_reader: int) -> None:
     state = sa.table("gateway_state", sa.column("oldest_reader"), sa.column("vouched_by"))
     op.execute(state.update().values(oldest_reader=oldest_reader, vouched_by=revision))

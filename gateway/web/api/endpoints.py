@@ -11,6 +11,7 @@ from gateway.operations.asks import Ask
 from gateway.operations.audit import AuditOperations
 from gateway.operations.bans import BanOperations
 from gateway.operations.own_account import OwnAccountOperations
+from gateway.operations.own_factors import OwnFactorOperations
 from gateway.operations.policy import PolicyOperations
 from gateway.operations.sessions import SessionOperations
 from gateway.operations.statistics import StatisticsOperations
@@ -48,6 +49,8 @@ ENDPOINTS = (
     Endpoint("GET", "api/accounts/{account}", Right.VIEW, AccountOperations.one),
     Endpoint("POST", "api/accounts/{account}/unlock", Right.MANAGE, AccountOperations.unlock),
     Endpoint("PUT", "api/accounts/{account}/email", Right.MANAGE, AccountOperations.set_email),
+    Endpoint("DELETE", "api/accounts/{account}/factors", Right.MANAGE, AccountOperations.reset_factors),
+    Endpoint("POST", "api/accounts/{account}/enrolment-code", Right.MANAGE, AccountOperations.enrolment_code),
     Endpoint("GET", "api/locks", Right.VIEW, AccountOperations.locks),
     Endpoint("GET", "api/bans", Right.VIEW, BanOperations.page),
     Endpoint("POST", "api/bans", Right.MANAGE, BanOperations.add),
@@ -60,4 +63,10 @@ ENDPOINTS = (
     Endpoint("GET", "api/account/sessions", None, OwnAccountOperations.sessions),
     Endpoint("DELETE", "api/account/sessions/{id}", None, OwnAccountOperations.end_session),
     Endpoint("GET", "api/account/history", None, OwnAccountOperations.history),
+    Endpoint("GET", "api/account/factors", None, OwnFactorOperations.show),
+    Endpoint("POST", "api/account/proof", None, OwnFactorOperations.prove),
+    Endpoint("POST", "api/account/factors/email", None, OwnFactorOperations.add_email),
+    Endpoint("DELETE", "api/account/factors/{id}", None, OwnFactorOperations.remove),
+    Endpoint("POST", "api/account/recovery-codes", None, OwnFactorOperations.renew_recovery_codes),
+    Endpoint("DELETE", "api/account/trusted-devices/{id}", None, OwnFactorOperations.distrust),
 )

@@ -2,17 +2,20 @@
 
 import json
 import re
-from typing import Any
+from typing import Any, get_type_hints
 
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
 from gateway import __version__
+from gateway.operations.challenges import ChallengeView
 from gateway.operations.export import Download
+from gateway.proxy.reply import Reply
 from gateway.refusal import Reason
 from gateway.view import View
 from gateway.web.api.endpoints import ENDPOINTS, Endpoint
 from gateway.web.doorman import CSRF_HEADER
+from gateway.web.second_factor import STEPS
 from gateway.web.session_api import Requirement, SessionStatus, SignedIn
 
 Json = dict[str, Any]
@@ -66,6 +69,10 @@ class _Document:
         refused = {"default": {"$ref": "#/components/responses/Refusal"}}
         if answer is None:
             return {"204": {"description": "Done"}} | refused
+        if answer is Reply:
+            signed_in = {"description": "The CMS's own reply to the login"}
+            goes_on = {"description": "The challenge goes on", "content": self.content(ChallengeView)}
+            return {"200": signed_in, "202": goes_on, "3XX": signed_in} | refused
         if answer is Download:
             content = {name: {"schema": {"type": "string"}} for name in ("text/csv", "application/jsonl")}
             return {"200": {"description": "A file", "content": content}} | refused
@@ -83,10 +90,13 @@ def openapi() -> str:
     document.add("GET", "api/session", "Read the time left, without extending it.", SessionStatus)
     document.add("POST", "heartbeat", "Report activity.", None)
     document.add("GET", "api/validate", "Say who is signed in, for forward auth.", SignedIn, Requirement)
+    for path, step in STEPS.items():
+        hints = get_type_hints(step)
+        document.add("POST", path, step.__doc__ or "", hints["return"], hints["ask"], security=[])
     for endpoint in ENDPOINTS:
         document.add_endpoint(endpoint)
     refusal = {
-        "description": "A refusal. `api/session` and `heartbeat` word theirs as the CMS's panel does.",
+        "description": "A refusal. `api/session`, `heartbeat` and `api/second-factor` use the panel's format.",
         "headers": {"X-Gateway-Reason": {"schema": {"$ref": "#/components/schemas/Reason"}}},
         "content": document.content(Error),
     }

@@ -9,6 +9,7 @@ from gateway.operations.catalogue import Operations
 from gateway.operations.export import Download
 from gateway.pipeline.visit import Visit
 from gateway.proxy.reply import Reply
+from gateway.refusal import Reason, Refusal
 from gateway.web.api.endpoints import ENDPOINTS, Endpoint
 from gateway.web.doorman import Doorman
 from gateway.web.routes import OwnRoute, read_json, read_query
@@ -28,6 +29,8 @@ class Api:
         session = await self.doorman.admit(visit)
         if endpoint.needs:
             await self.operators.require(session, endpoint.needs)
+        if visit.method == "HEAD" and endpoint.answer is Download:
+            raise Refusal(Reason.BAD_REQUEST, "this route takes GET")
         given = await read_json(visit) if endpoint.has_body else read_query(visit)
         if not visit.only_reads:
             # Asked again, since a body can be held back until the session or the right is gone.
@@ -38,7 +41,7 @@ class Api:
         owner = next(
             part for part in vars(self.operations).values() if getattr(type(part), name, 0) is endpoint.operation
         )
-        result = await endpoint.operation(owner, visit.acting, endpoint.ask.parse(given | in_path))
+        result = await endpoint.operation(owner, visit.speaking, endpoint.ask.parse(given | in_path))
         return _download(result) if isinstance(result, Download) else Reply.json(result.as_json())
 
 

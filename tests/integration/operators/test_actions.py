@@ -204,11 +204,11 @@ async def test_a_forgotten_account_starts_afresh(lab, stand_in):
     gateway, account = await lab.start(stand_in), await stand_in.new_account()
     editor = await gateway.client().signed_in(account)
     await gateway.command("accounts", "set-email", account.name, "other@example.test")
-    assert (await editor.api("GET", "validate")).json["email"] == "other@example.test"
+    assert (await editor.api("GET", "account/factors")).json["email"] == "other@example.test"
     await gateway.command("accounts", "forget", account.name)
     assert await editor.work() == "session_revoked"
     await editor.signed_in(account)
-    assert (await editor.api("GET", "validate")).json["email"] == account.name
+    assert (await editor.api("GET", "account/factors")).json["email"] == account.name
     assert [each["event"] for each in await editor.items("account/history")] == ["login"]
 
 
@@ -240,3 +240,16 @@ async def test_wrong_input_gets_a_clear_error(lab, stand_in):
     ):
         assert (await operator.api("GET", route)).json["details"]["problems"], route
     assert "evnt" not in gateway.log_text
+
+
+async def test_a_policy_under_which_the_operator_could_not_work_or_come_back_asks_first(lab, stand_in):
+    operator = await (await lab.start(stand_in)).operator()
+    lab.clock.advance(20 * MINUTE)
+    for change, reason in [
+        ({"sessions.idle_timeout": "1s"}, "session_idle"),
+        ({"sessions.idle_timeout": "10m", "sessions.max_lifetime": "15m"}, "session_expired"),
+        ({"rate_limits.reads": "1/1d"}, "rate_limited"),
+        ({"second_factor.required": "all", "second_factor.enrolment": "operator_code"}, "second_factor_required"),
+        ({"second_factor.required": {"roles": ["x"]}, "rate_limits.reads": "100/1m"}, None),
+    ]:
+        assert (await operator.api("PATCH", "settings", set=change)).json.get("details", {}).get("shutOut") == reason

@@ -7,6 +7,7 @@ import re
 import pytest
 
 from gateway.events import backlog
+from gateway.events.event import Event, Kind
 from gateway.view import iso
 from tests.support.cms import Account
 from tests.support.countries import WORLD, write_countries
@@ -173,3 +174,21 @@ async def test_an_export_streams_every_entry_and_no_cell_is_a_formula(lab, stand
     lines = (await gateway.command("audit", "export", "--format", "jsonl", "--outcome", "failure")).output.splitlines()
     assert [json.loads(line)["userAgent"] for line in lines] == agents
     assert [entry["role"] for entry in await gateway.audit(event="audit_exported")] == [stand_in.top_role, "cli"]
+
+
+async def test_neither_half_a_surrogate_pair_nor_a_tampered_row_breaks_the_log(lab, stand_in):
+    hook = {"url": f"{stand_in.url}/hook", "secret": "sixteen-characters", "events": "write"}
+    gateway = await lab.start(stand_in, notifications={"webhooks": hook})
+    operator = await gateway.operator()
+    stand_in.answer("/upload/settings", text='{"x\\ud800": NaN}')
+    assert (await operator.send("PUT", "/upload/settings")).status == 200
+    await gateway.sql("UPDATE gateway_audit SET time = 'x' WHERE id = 1")
+    written, _, tampered = await operator.items("audit")
+    assert (written["details"]["after"], tampered["event"]) == ({"x?": None}, "unreadable")
+    assert (await operator.send("HEAD", "/_gateway/api/audit/export")).status == 400
+
+
+async def test_an_event_that_cannot_be_written_whole_blocks_no_other(lab, stand_in):
+    gateway = await lab.start(stand_in)
+    await gateway.parts.events.report(Event(Kind.WRITE, data={"after": object()}))
+    assert pick(await gateway.audit(), "details") == [({"dropped_for": "TypeError"},)]

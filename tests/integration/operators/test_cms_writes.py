@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.support.client import PAGE
 from tests.support.cms import PASSWORD
 
 NEW = "Changed-pass-77"
@@ -78,6 +79,7 @@ async def test_strapi_s_users_roles_and_tokens(lab, any_strapi):
 @pytest.mark.system
 async def test_wordpress_s_forms_links_and_rest_api(lab, wordpress):
     gateway, account = await lab.start(wordpress), await wordpress.new_account()
+    await gateway.client().signed_in(account)
     admin, users = await gateway.operator(), "/wp-json/wp/v2/users"
     await wordpress.edit_user(admin, account, {"role": "author", "pass1": NEW, "pass2": NEW})
     await wordpress.rest(admin, "GET", f"/?rest_route=/wp/v2/users/{account.id}&_method=POST&name=Grace&password={NEW}")
@@ -91,10 +93,16 @@ async def test_wordpress_s_forms_links_and_rest_api(lab, wordpress):
     await wordpress.rest(admin, "POST", f"/wp-json/wp/v2/posts/{post}/autosaves", json={"title": "y"})
     await admin.send("POST", "/wp-admin/admin-ajax.php", data={"action": "heartbeat"})
     await admin.get(f"/wp-admin/post.php?post={post}&action=trash&_wpnonce=wrong")
-    await admin.get("/wp-admin/edit.php")
+    await admin.get("/wp-admin/edit.php?s=x&_wpnonce=1&action=-1&action2=-1")
+    await admin.get("/wp-admin/edit.php?_wpnonce=1&action=-1&action2=-1&delete_all=Empty+Trash")
+    await admin.send("POST", "/wp-admin/admin-ajax.php?action=heartbeat", data={"action": "add-tag"})
+    await wordpress.rest(admin, "POST", "/wp-json/wp/v2/settings", json={"description": "Audited"})
 
     entries, summary = await told(gateway)
-    assert summary == [
+    assert [entry["resourceId"] for entry in entries[9:11]] == ["delete_all", "add-tag"]
+    assert [entries[11]["details"][side]["description"] == "Audited" for side in ("before", "after")] == [False, True]
+    assert entries[0]["account"] == account.name
+    assert summary[:9] == [
         *[("user_updated", "user", "success")] * 2,
         *((event, "user", "success") for event in ("password_reset_requested", "user_deleted", "user_created")),
         *((f"api_token_{what}", "api_token", "success") for what in ("created", "deleted")),
@@ -104,7 +112,7 @@ async def test_wordpress_s_forms_links_and_rest_api(lab, wordpress):
     first, second = (entry["details"] for entry in entries[:2])
     assert (first["before"]["roles"], first["after"]["roles"]) == (["editor"], ["author"])
     assert (second["method"], second["meant_as"], second["after"]["name"]) == ("GET", "POST", "Grace")
-    assert (entries[3]["details"]["before"]["username"], entries[-1]["resourceId"]) == (account.name, str(post))
+    assert (entries[3]["details"]["before"]["username"], entries[8]["resourceId"]) == (account.name, str(post))
     await assert_kept_nowhere(gateway, NEW, key["password"], key["password"].replace(" ", ""))
 
 
@@ -128,6 +136,7 @@ async def test_django_s_forms(lab, named_cms, name):
         ("write", "role", "success"),
     ]
     assert (entries[0]["account"], entries[3]["resourceId"]) == (f"audited-{name}", str(account.id))
+    assert [entry["account"] for entry in entries[2:4]] == [account.name] * 2
     await assert_kept_nowhere(gateway, NEW)
 
 
@@ -136,8 +145,13 @@ async def test_on_wagtail_autosaves_are_left_out_and_a_write_without_the_right_h
     editor = await gateway.client().signed_in(await wagtail.new_account())
     await editor.send("POST", "/admin/pages/3/edit/", {"Accept": "application/json"})
     await wagtail.post(editor, f"/admin/users/delete/{victim.id}/")
+    form = {"csrfmiddlewaretoken": editor.cookies["csrftoken"]}
+    for target in ("/admin/collections/add/", "/admin/documents/add/"):
+        await editor.send("POST", target, PAGE, data=form)
     await wagtail.post(gateway.client(), "/admin/password_reset/", {"email": f"{victim.name}@example.test"})
     assert (await told(gateway))[1] == [
         ("user_deleted", "user", "failure"),
+        ("write", "request", "failure"),
+        ("write", "file", "failure"),
         ("password_reset_requested", "user", "success"),
     ]

@@ -81,9 +81,14 @@ async def test_a_database_of_the_first_format_opens_whole(lab, stand_in):
     client = await old.client().signed_in(account)
     await old.client("203.0.113.7").guess(account, 5)
     await old.audit()
-    first = re.findall(r'_create\(\s+"(\w+)"', next(Path(schema.__file__).parent.rglob("0001_*.py")).read_text())
+    source = next(Path(schema.__file__).parent.rglob("0001_*.py")).read_text()
+    first = re.findall(r'_create\(\s+"(\w+)"', source)
     for table in metadata.tables.keys() - {f"gateway_{name}" for name in first}:
         await old.sql(f"DROP TABLE {table}")
+    for table in first:
+        for column in metadata.tables[f"gateway_{table}"].c.keys():  # noqa: SIM118
+            if f'Column("{column}"' not in source:
+                await old.sql(f"ALTER TABLE gateway_{table} DROP COLUMN {column}")
     await old.sql("UPDATE gateway_alembic_version SET version_num = '0001'")
 
     new = await lab.start(stand_in)

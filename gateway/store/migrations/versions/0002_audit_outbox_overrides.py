@@ -31,8 +31,16 @@ def upgrade() -> None:
         sa.Column("details", LongText, nullable=False),
         sa.Column("mac", Digest, nullable=False),
         *(
-            sa.Index(f"ix_gateway_audit_{name}", *dict.fromkeys([name, "id", "event", "outcome", "resource"]))
-            for name in ("event", "outcome", "resource", "actor", "account", "account_id", "address")
+            sa.Index(f"ix_gateway_audit_{name}", *dict.fromkeys([name, "id", "event", "outcome", "resource", *more]))
+            for name, *more in (
+                ["event"],
+                ["outcome"],
+                ["resource"],
+                ["account_id"],
+                ["actor", "address"],
+                ["account", "address"],
+                ["address", "account", "actor"],
+            )
         ),
     )
     create(

@@ -8,6 +8,7 @@ import { offerLinks } from "./links.js";
 import { watchNetwork } from "./network.js";
 import { PanelPage } from "./panel.js";
 import { Screen } from "./screen.js";
+import { leaveForSecondStep } from "./second_step.js";
 
 /** @import { Observer } from "./network.js" */
 /** @import { Config, Live } from "./types.js" */
@@ -83,6 +84,7 @@ function keepSession(config) {
     freshHeader: (name, value) => page.freshHeader(name, value),
     onReply(header) {
       if (header("X-Gateway-Session")) void keeper.signedIn();
+      if (header("X-Gateway-Reason") === "second_factor_required") return leaveForSecondStep(page.login);
       const reason = header(config.reloadHeader);
       return reason || header("X-Gateway-Reason") === "login_required" ? keeper.refused(reason) : null;
     },

@@ -86,6 +86,14 @@ export class PanelPage {
     return back.length > 1 ? `${this.loginUrl}?${new URLSearchParams({ [panel.return_parameter]: back })}` : this.loginUrl;
   }
 
+  /** What the login on this page asks for. */
+  get login() {
+    const [panel, mark] = [this.#panel, this.#browser.handover?.remember_mark];
+    const back = new URLSearchParams(location.search).get(panel.return_parameter);
+    const returnTo = back?.startsWith("/") ? (panel.returns_within_panel ? panel.path.replace(/\/$/, "") : "") + back : null;
+    return { returnTo, remember: Boolean(mark && document.querySelector(mark)) };
+  }
+
   get hasUnsavedEdits() {
     if ([...this.#editedForms].some((form) => form.isConnected)) return true;
     if (this.#browser.unsaved_marks && document.querySelector(this.#browser.unsaved_marks)) return true;

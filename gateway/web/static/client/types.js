@@ -14,6 +14,7 @@
  * @property {Panel[]} panels
  * @property {string[]} signed_out_pages
  * @property {string[]} own_account_pages
+ * @property {{remember_mark: string | null} | null} handover
  * @property {string[]} token_storage
  * @property {string | null} edit_forms
  * @property {string[]} saved_events

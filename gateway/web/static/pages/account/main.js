@@ -1,4 +1,4 @@
-// An editor's own page: sessions and sign-ins.
+// An editor's own page: second factors, sessions and sign-ins.
 
 import { ROUTES, call } from "../shared/api.js";
 import { ask, toast } from "../shared/dialogs.js";
@@ -7,6 +7,7 @@ import { frame, heading, link } from "../shared/frame.js";
 import { browserOf, history } from "../shared/history.js";
 import { Listing, empty } from "../shared/listing.js";
 import { config, place, relative, t } from "../shared/words.js";
+import { factors } from "./factors.js";
 
 /** @import { Session } from "../shared/types.js" */
 
@@ -38,6 +39,7 @@ async function end(session) {
 fill(
   frame(null, config.right && link("shield", t("common.console"), `${ROUTES}console`)),
   heading(t("account.title"), t("account.lead", { account: config.account })),
+  factors(() => past.load()),
   card(t("account.sessions"), h("p", "", t("account.sessionsLead")), sessions.node),
   card(t("account.history"), h("p", "", t("account.historyLead")), past.node),
 );

@@ -27,12 +27,32 @@ async function unlock(key, account) {
 
 /** @param {Account} account */
 async function setEmail(account) {
-  const input = h("input", { name: "email", type: "email", required: true, value: account.pinnedEmail ?? "" });
+  const input = h("input", { name: "email", type: "email", required: true, value: account.mailTo ?? "" });
   const question = { title: t("accounts.setEmail"), content: [field(t("accounts.email"), input, t("accounts.emailHint"))], verb: t("common.save") };
   const done = await ask(question, ({ email }) => call("PUT", `accounts/${account.id}/email`, { email }));
   if (done) toast(t("common.saved"));
   return done;
 }
+
+/**
+ * For the two actions that may end with a code for the owner.
+ * @param {Account} account
+ * @param {"reset" | "code"} action
+ * @param {string} method
+ * @param {string} route
+ */
+function giveCode(account, action, method, route) {
+  const [title, text] = [t(`accounts.${action}`), t(`accounts.${action}Text`, { account: account.name })];
+  return ask({ title, content: [h("p", "", text)], verb: title, dangerous: action === "reset" }, async () => {
+    const { code, expiresAt } = await call(method, `accounts/${account.id}/${route}`);
+    if (!code) return toast(t("accounts.wasReset"));
+    const until = h("small", "", `${t("common.ends")}: `, moment(expiresAt));
+    show(t("accounts.codeTitle"), [h("p", "", t("accounts.codeShown")), h("pre", "", code), until], [], "brief");
+  });
+}
+
+/** @param {Account} account */
+const factorsOf = ({ factors }) => [...new Set(factors)].map((each) => t(`choices.${each}`)).join(", ") || h("span", "faint", t("settings.empty"));
 
 /** @param {Account} account */
 function status(account) {
@@ -62,7 +82,8 @@ function showAccount(account, onChange) {
     [t("accounts.status"), h("span", "", status(account), " ", account.lockedUntil && moment(account.lockedUntil))],
     [t("accounts.roles"), account.roles.join(", ")],
     [t("accounts.operator"), account.operator && t(`accounts.${account.operator}`)],
-    [t("accounts.email"), account.pinnedEmail],
+    [t("factors.title"), factorsOf(account)],
+    [t("accounts.email"), account.mailTo],
     [t("accounts.firstName"), account.pinnedName !== account.name && account.pinnedName],
     [t("accounts.firstSeen"), moment(account.firstSeenAt)],
     [t("sessions.title"), h("a", { href: `#sessions${query({ account: account.name })}` }, number(account.sessions))],
@@ -72,6 +93,8 @@ function showAccount(account, onChange) {
     "row",
     account.lockedUntil && action("accounts.unlock", () => unlock(account.id, account.name)),
     account.sessions > 0 && action("sessions.revokeAll", () => revokeAll(account.id, account.name)),
+    account.factors.length > 0 && action("accounts.reset", () => giveCode(account, "reset", "DELETE", "factors")),
+    action("accounts.code", () => giveCode(account, "code", "POST", "enrolment-code")),
     action("accounts.setEmail", () => setEmail(account)),
   );
   const everything = h("a", { href: `#audit${query({ account: account.name })}` }, t("accounts.inAudit"));
@@ -97,8 +120,9 @@ export function accounts() {
     [
       [t("common.account"), (each) => h("div", "", button(each.name, () => showAccount(each, load), "link"), each.email !== each.name && h("small", "", each.email))],
       [t("accounts.roles"), (each) => h("span", "", `${each.roles.join(", ")} `, each.operator && badge(t("accounts.operator"), "accent"))],
+      [t("factors.title"), factorsOf],
       [t("accounts.status"), status],
-      [t("accounts.lastSignIn"), (each) => relative(each.signedInAt)],
+      [t("accounts.lastSignIn"), (each) => each.signedInAt && relative(each.signedInAt)],
     ],
     () => empty("accounts", "accounts.none"),
   );

@@ -4,7 +4,7 @@ import { badge, button, h, newId, select } from "../shared/dom.js";
 import { maybe, relative, t } from "../shared/words.js";
 
 /** @import { Setting, Value } from "../shared/types.js" */
-/** @typedef {{control: HTMLElement, read: () => Value}} Input */
+/** @typedef {{control: HTMLElement, beside?: HTMLElement, read: () => Value}} Input */
 
 /** @param {string} choice */
 const choiceName = (choice) => maybe(`choices.${choice}`) ?? choice;
@@ -12,7 +12,24 @@ const choiceName = (choice) => maybe(`choices.${choice}`) ?? choice;
 /** @param {Value} value */
 function shown(value) {
   if (typeof value === "boolean" || value === null) return t(value ? "settings.on" : "settings.off");
+  if (typeof value === "object" && "roles" in value) return value.roles.join(", ");
   return (Array.isArray(value) ? value.join(", ") : String(value)) || t("settings.empty");
+}
+
+/** @param {HTMLTextAreaElement} area */
+const lines = (area) => area.value.split(/[\n,]/).map((each) => each.trim()).filter(Boolean);
+
+/**
+ * @param {string} key
+ * @param {Value} value
+ * @returns {Input}
+ */
+function requirement(key, value) {
+  const named = value && typeof value === "object" && "roles" in value ? value.roles : null;
+  const control = select(key, ["none", "all", "roles"].map((each) => [each, t(`settings.for_${each}`)]), named ? "roles" : String(value));
+  const roles = h("textarea", { rows: 1, value: named?.join("\n") ?? "", hidden: !named, ariaLabel: t("accounts.roles"), placeholder: t("settings.oneALine") });
+  control.oninput = () => (roles.hidden = control.value !== "roles");
+  return { control, beside: roles, read: () => (control.value === "roles" ? { roles: lines(roles) } : control.value) };
 }
 
 /**
@@ -30,6 +47,7 @@ function input({ key, shape, choices, nullable }, value) {
     const control = select(key, choices.map((each) => [each, choiceName(each)]), String(value));
     return { control, read: () => control.value };
   }
+  if (shape === "requirement") return requirement(key, value);
   if (choices.length) {
     const boxes = choices.map((each) => h("input", { type: "checkbox", value: each, checked: items.includes(each) }));
     const labels = boxes.map((box) => h("label", "tick", box, choiceName(box.value)));
@@ -39,7 +57,7 @@ function input({ key, shape, choices, nullable }, value) {
   }
   if (shape === "list") {
     const control = h("textarea", { rows: 1, value: items.join("\n"), placeholder: t("settings.oneALine"), spellcheck: false });
-    return { control, read: () => control.value.split(/[\n,]/).map((each) => each.trim()).filter(Boolean) };
+    return { control, read: () => lines(control) };
   }
   const control = h("input", { value: String(value ?? ""), placeholder: nullable ? t("settings.off") : "", spellcheck: false });
   if (shape === "count") control.inputMode = "numeric";
@@ -56,9 +74,9 @@ function input({ key, shape, choices, nullable }, value) {
  * @param {(() => void) | null} onReset Null if nothing may be changed.
  */
 export function settingRow(setting, value, onReset) {
-  const { control, read } = input(setting, value);
+  const { control, beside, read } = input(setting, value);
   control.id = newId();
-  for (const each of [control, ...control.querySelectorAll("input")]) each.toggleAttribute("disabled", !onReset);
+  for (const each of [control, beside, ...control.querySelectorAll("input")]) each?.toggleAttribute("disabled", !onReset);
   const source = setting.ignored ? badge(t("settings.ignored"), "bad") : setting.overridden && badge(t("settings.override"), "accent");
   const origin =
     setting.changedAt &&
@@ -76,6 +94,6 @@ export function settingRow(setting, value, onReset) {
     h("div", "row", h("label", { htmlFor: control.id }, t(`keys.${setting.key}`)), source, h("code", "", setting.key)),
     h("small", "", t(`hints.${setting.key}`)),
   );
-  const node = h("div", setting.overridden ? "setting overridden" : "setting", about, h("div", "", control, origin));
+  const node = h("div", setting.overridden ? "setting overridden" : "setting", about, h("div", "", control, beside, origin));
   return { setting, node, control, read };
 }

@@ -9,7 +9,7 @@ export class Refused extends Error {
   /**
    * @param {string} reason
    * @param {string} message
-   * @param {{problems?: Record<string, string>, shutOut?: string}} details
+   * @param {{problems?: Record<string, string>, shutOut?: string, triesLeft?: number, signInAgain?: boolean}} details
    */
   constructor(reason, message, details = {}) {
     super(message);
@@ -52,10 +52,10 @@ export async function call(method, route, body) {
  * @param {object} [body]
  */
 async function send(method, route, body) {
-  const headers = { "Accept-Language": language, "Content-Type": "application/json", "X-Gateway-CSRF": config.csrfToken };
+  const headers = { "Accept-Language": language, "Content-Type": "application/json", "X-Gateway-CSRF": config.csrfToken, "X-Gateway-Page": "1" };
   try {
     const reply = await fetch(`${ROUTES}api/${route}`, { method, headers, body: body && JSON.stringify(body), cache: "no-store" });
-    if (method === "GET" || reply.status !== 403) return reply;
+    if (method === "GET" || reply.status !== 403 || !config.csrfToken) return reply;
     // A sign-in in another tab makes a new session, and with it a new token.
     const { csrfToken } = await (await fetch(`${ROUTES}api/session`)).json();
     if (!csrfToken || csrfToken === config.csrfToken) return reply;

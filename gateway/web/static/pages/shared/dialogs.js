@@ -57,15 +57,15 @@ export function clearProblems(form) {
  */
 function open(title, content, actions, className = "") {
   const heading = h("h2", { id: newId(), tabIndex: -1 }, title);
-  const form = h("form", "stack", heading, ...content, h("footer", "row", ...actions));
-  const dialog = h("dialog", className, form);
+  // Only a question is a form: what is merely shown may hold forms of its own.
+  const body = h(className ? "div" : "form", "stack", heading, ...content, h("footer", "row", ...actions));
+  const dialog = h("dialog", className, body);
   dialog.setAttribute("aria-labelledby", heading.id);
   dialog.addEventListener("close", () => dialog.remove());
-  form.onsubmit = (event) => event.preventDefault();
   toast("");
   document.body.append(dialog);
   dialog.showModal();
-  return { dialog, form, heading };
+  return { dialog, body, heading };
 }
 
 /**
@@ -73,8 +73,8 @@ function open(title, content, actions, className = "") {
  * @param {Child[]} content
  * @param {Child[]} actions
  */
-export function show(title, content, actions = []) {
-  const { dialog, heading } = open(title, content, [...actions, button(t("common.close"), () => dialog.close())], "wide");
+export function show(title, content, actions = [], className = "wide") {
+  const { dialog, heading } = open(title, content, [...actions, button(t("common.close"), () => dialog.close())], className);
   heading.focus();
   return dialog;
 }
@@ -87,7 +87,8 @@ export function show(title, content, actions = []) {
  */
 export function ask({ title, content, verb, dangerous }, act = async () => true) {
   const [problem, go] = [h("div", { hidden: true }), h("button", dangerous ? "danger" : "primary", verb)];
-  const { dialog, form } = open(title, [...content, problem], [button(t("common.cancel"), () => dialog.close()), go]);
+  const { dialog, body } = open(title, [...content, problem], [button(t("common.cancel"), () => dialog.close()), go]);
+  const form = /** @type {HTMLFormElement} */ (body);
   let busy = false;
   form.onsubmit = async (event) => {
     event.preventDefault();

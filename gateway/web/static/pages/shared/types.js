@@ -9,6 +9,8 @@
  * @property {string} panel
  * @property {string} loginPage
  * @property {string | null} renewal Where a POST renews the CMS's token.
+ * @property {string | null} challengeId
+ * @property {{remembered: TokenPlaces, otherwise: TokenPlaces, flags: Record<string, string>} | null} handover
  * @property {boolean} enforcing
  * @property {boolean} hasCountries
  * @property {string[]} events
@@ -21,14 +23,24 @@
  * @typedef {{items: T[], next: number | null}} Page
  */
 
+/**
+ * @typedef {{local_storage: string[], session_storage: string[], cookies: string[]}} TokenPlaces
+ * @typedef {{challengeId: string, stage: string, methods: string[], maskedEmail: string | null, codeSent: boolean,
+ *   noAddress: boolean, trustDays: number | null}} Challenge
+ * @typedef {{id: string, method: string, name: string, createdAt: string, usedAt: string | null}} Factor
+ * @typedef {{id: string, browser: string | null, trustedAt: string, expiresAt: string}} TrustedDevice
+ * @typedef {{required: boolean, factors: Factor[], methods: string[], recoveryCodesLeft: number, hasMail: boolean,
+ *   email: string | null, trustedDevices: TrustedDevice[]}} OwnFactors
+ */
+
 /** @typedef {{address: string | null, country: string | null}} Place */
 
 /**
  * @typedef {Place & {id: string, account: string, accountId: string, roles: string[], userAgent: string,
  *   browser: string | null, createdAt: string, activeAt: string, endsAt: string, current: boolean}} Session
- * @typedef {{id: string, name: string, email: string | null, pinnedName: string, pinnedEmail: string | null,
- *   roles: string[], operator: string | null, firstSeenAt: string, signedInAt: string, sessions: number,
- *   lockedUntil: string | null}} Account
+ * @typedef {{id: string, name: string, email: string | null, pinnedName: string, mailTo: string | null,
+ *   roles: string[], operator: string | null, firstSeenAt: string, signedInAt: string | null, sessions: number,
+ *   factors: string[], lockedUntil: string | null}} Account
  * @typedef {{account: string, device: boolean, createdAt: string, expiresAt: string}} Lock
  * @typedef {Place & {address: string, kind: string, reason: string | null, createdAt: string,
  *   expiresAt: string | null}} Ban
@@ -40,7 +52,7 @@
  * @typedef {{name: string, count: number}} Ranked
  * @typedef {{activeSessions: number, lockedAccounts: number, bannedAddresses: number, until: string, hours: Hour[],
  *   topAddresses: Ranked[], topCountries: Ranked[], topAccounts: Ranked[]}} Statistics
- * @typedef {string | number | boolean | string[] | null} Value
+ * @typedef {string | number | boolean | string[] | {roles: string[]} | null} Value
  * @typedef {{key: string, value: Value, fileValue: Value, overridden: boolean, ignored: boolean,
  *   changedAt: string | null, changedBy: string | null, shape: string, nullable: boolean, choices: string[]}} Setting
  * @typedef {{readOnly: boolean, settings: Setting[]}} Policy

@@ -1,0 +1,1 @@
+"""The second factor: who is asked for what, each method, and a challenge's life."""

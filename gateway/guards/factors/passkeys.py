@@ -1,0 +1,105 @@
+"""Passkeys. The WebAuthn library is imported at first use, since it takes a third of a second."""
+
+import ipaddress
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gateway.store.accounts import Account
+from gateway.store.factors import Factor
+from gateway.store.keys import Key
+from gateway.store.queries import new_id
+
+
+@dataclass(frozen=True)
+class Party:
+    """The site as the browser sees it."""
+
+    host: str
+    origins: tuple[str, ...]
+
+    @property
+    def can_have_passkeys(self) -> bool:
+        try:
+            ipaddress.ip_address(self.host)
+        except ValueError:
+            return bool(self.host)
+        return False
+
+
+class Passkeys:
+    """A public key is sealed too, so that whoever can write to the database cannot put in their own."""
+
+    def __init__(self, sealing: Key) -> None:
+        self._sealing = sealing
+
+    def creation_options(self, party: Party, account: Account, own: list[Factor], nonce: bytes) -> dict[str, Any]:
+        import webauthn
+
+        options = webauthn.generate_registration_options(
+            rp_id=party.host,
+            rp_name=party.host,
+            user_name=account.name,
+            user_id=bytes.fromhex(account.id),
+            challenge=nonce,
+            exclude_credentials=self._descriptors(own),
+        )
+        return dict(json.loads(webauthn.options_to_json(options)))
+
+    def request_options(self, party: Party, own: list[Factor], nonce: bytes) -> dict[str, Any]:
+        import webauthn
+
+        options = webauthn.generate_authentication_options(
+            rp_id=party.host, challenge=nonce, allow_credentials=self._descriptors(own)
+        )
+        return dict(json.loads(webauthn.options_to_json(options)))
+
+    def created(
+        self, party: Party, account: Account, answer: Mapping[str, Any], nonce: bytes, now: float
+    ) -> Factor | None:
+        import webauthn
+
+        try:
+            made = webauthn.verify_registration_response(
+                credential=dict(answer),
+                expected_challenge=nonce,
+                expected_rp_id=party.host,
+                expected_origin=list(party.origins),
+            )
+        except Exception:
+            return None  # Not only its own: the parsers under it raise theirs on a stranger's bytes.
+        if len(made.credential_id) > 1023 or len(made.credential_public_key) > 4096:
+            return None
+        factor_id, material = new_id(), json.dumps([made.credential_id.hex(), made.credential_public_key.hex()])
+        sealed = self._sealing.seal(material.encode(), factor_id + account.id)
+        return Factor(factor_id, account.id, "passkey", "", sealed, now, made.sign_count)
+
+    def used(self, party: Party, own: list[Factor], answer: Mapping[str, Any], nonce: bytes) -> Factor | None:
+        """The passkey that signed, with its new count."""
+        import webauthn
+
+        try:
+            wanted = webauthn.base64url_to_bytes(answer["rawId"])
+            factor, public_key = next((each, key) for each, found, key in self._open(own) if found == wanted)
+            signed = webauthn.verify_authentication_response(
+                credential=dict(answer),
+                expected_challenge=nonce,
+                expected_rp_id=party.host,
+                expected_origin=list(party.origins),
+                credential_public_key=public_key,
+                credential_current_sign_count=factor.counter,
+            )
+        except Exception:
+            return None
+        return replace(factor, counter=signed.new_sign_count)
+
+    def _descriptors(self, own: list[Factor]) -> list[Any]:
+        from webauthn.helpers.structs import PublicKeyCredentialDescriptor
+
+        return [PublicKeyCredentialDescriptor(id=credential_id) for _, credential_id, _ in self._open(own)]
+
+    def _open(self, own: list[Factor]) -> list[tuple[Factor, bytes, bytes]]:
+        opened = [(each, self._sealing.unseal(each.secret, each.id + each.account_id)) for each in own]
+        parts = [(each, json.loads(material)) for each, material in opened if material]
+        return [(each, bytes.fromhex(credential_id), bytes.fromhex(key)) for each, (credential_id, key) in parts]

@@ -1,0 +1,188 @@
+"""The second step of a sign-in, and enrolling: the page, and the routes that it and scripts call."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, Literal, get_type_hints
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field
+
+from gateway.cms.credentials import BEARER
+from gateway.cms.profile import Browser
+from gateway.config.settings import Settings
+from gateway.guards.factors.paper_codes import as_typed
+from gateway.guards.factors.passkeys import Party
+from gateway.guards.factors.proofs import Passed, Proof
+from gateway.guards.factors.whole import Factors
+from gateway.operations.accounts import MailAddress
+from gateway.operations.asks import Ask, Text, invalid
+from gateway.operations.challenges import ChallengeDesk, ChallengeView
+from gateway.operations.own_factors import RecoveryCodes
+from gateway.pipeline.gate import Gate
+from gateway.pipeline.reception import Reception
+from gateway.pipeline.visit import CHALLENGE_COOKIE, Visit
+from gateway.proxy.reply import Reply
+from gateway.view import View
+from gateway.web.assets import Assets
+from gateway.web.pages import Pages
+from gateway.web.routes import OwnRoute, read_json
+
+# The gateway's own page says so, and is then answered in one format whatever the CMS.
+PAGE_HEADER = "X-Gateway-Page"
+
+
+class OneChallenge(Ask):
+    challenge_id: Text
+
+
+class Answered(OneChallenge):
+    code: Annotated[str, Field(max_length=100), AfterValidator(as_typed)] = ""
+    passkey: dict[str, Any] | None = None
+
+
+class Verification(Answered):
+    trust_device: bool = False
+
+
+class Finish(OneChallenge):
+    trust_device: bool = False
+
+
+class NewFactor(OneChallenge):
+    method: Literal["totp", "passkey", "address"]
+    address: MailAddress | None = None
+
+
+class Confirmation(Answered):
+    name: Annotated[Text, Field(max_length=60)] = ""
+
+
+class Offer(View):
+    secret: str | None = None
+    uri: str | None = None
+    qr_code: str | None = None
+    # For `navigator.credentials`.
+    passkey: dict[str, Any] | None = None
+
+
+@dataclass
+class SecondFactor:
+    settings: Settings
+    browser: Browser
+    gate: Gate
+    factors: Factors
+    desk: ChallengeDesk
+    reception: Reception
+    assets: Assets
+    pages: Pages
+
+    def routes(self) -> list[OwnRoute]:
+        steps = [OwnRoute("POST", path, partial(self._answer, step)) for path, step in STEPS.items()]
+        return [OwnRoute("GET", "verify/?", self._page), *steps]
+
+    async def challenge(self, _visit: Visit, ask: OneChallenge) -> ChallengeView:
+        """Show where a challenge stands."""
+        return await self.desk.show(ask.challenge_id)
+
+    async def verify(self, visit: Visit, ask: Verification) -> Reply:
+        """Pass with a code or a passkey. Answers with the CMS's own login reply, or 202 if enrolling comes next."""
+        passed = await self.factors.proofs.verify(ask.challenge_id, self._proof(visit, ask))
+        if passed is None:
+            return Reply.json((await self.desk.show(ask.challenge_id)).as_json(), 202)
+        return await self._let_in(visit, passed, trust=ask.trust_device)
+
+    async def resend(self, visit: Visit, ask: OneChallenge) -> ChallengeView:
+        """Send a new e-mail code in place of the last."""
+        await self.factors.email_codes.resend(ask.challenge_id, visit.speaking)
+        return await self.desk.show(ask.challenge_id)
+
+    async def passkey_options(self, visit: Visit, ask: OneChallenge) -> Offer:
+        """Get what the browser needs to sign with a passkey."""
+        return Offer(passkey=await self.factors.proofs.passkey_options(ask.challenge_id, self._party(visit)))
+
+    async def enrol(self, visit: Visit, ask: NewFactor) -> Offer:
+        """Begin to enrol an app, a passkey, or another address for codes."""
+        enrolling = self.factors.enrolling
+        if ask.method == "passkey":
+            return Offer(passkey=await enrolling.begin_passkey(ask.challenge_id, self._party(visit)))
+        if ask.method == "totp":
+            import segno
+
+            secret, uri = await enrolling.begin_app(ask.challenge_id, self._party(visit))
+            return Offer(secret=secret, uri=uri, qr_code=segno.make_qr(uri, error="l").svg_data_uri(light="#fff"))
+        if not ask.address:
+            raise invalid({"address": "is required"})
+        await enrolling.check_may_change_address(ask.challenge_id)
+        await self.factors.email_codes.resend(ask.challenge_id, visit.speaking, ask.address)
+        return Offer()
+
+    async def confirm(self, visit: Visit, ask: Confirmation) -> RecoveryCodes:
+        """Complete an enrolment with its first code, or the new passkey."""
+        codes = await self.factors.enrolling.complete(ask.challenge_id, self._proof(visit, ask), ask.name)
+        return RecoveryCodes(recovery_codes=codes)
+
+    async def finish(self, visit: Visit, ask: Finish) -> Reply:
+        """Complete a sign-in at which a factor was enrolled. Answers with the CMS's own login reply."""
+        return await self._let_in(visit, await self.factors.proofs.finish(ask.challenge_id), trust=ask.trust_device)
+
+    async def _page(self, visit: Visit) -> Reply:
+        await self.gate.catch_up(visit)
+        base, panel = visit.base_path, self.browser.panels[0]
+        config: dict[str, object] = {
+            "challengeId": visit.cookie(CHALLENGE_COOKIE),
+            "panel": f"{base}{panel.path.rstrip('/')}/",
+            "loginPage": base + panel.login_page,
+            "handover": self.browser.handover and self.browser.handover.model_dump(),
+        }
+        return self.pages.frame(visit, "verify", self.assets.url, config, keeps_session=False)
+
+    async def _answer(self, step: Callable[..., Awaitable[View | Reply]], visit: Visit) -> Reply:
+        visit.plain_errors = PAGE_HEADER in visit.headers
+        await self.gate.catch_up(visit)
+        # Else another site could sign this browser in to an account of its choosing.
+        self.gate.origins.refuse_foreign(visit)
+        result = await step(self, visit, get_type_hints(step)["ask"].parse(await read_json(visit)))
+        reply = result if isinstance(result, Reply) else Reply.json(result.as_json())
+        reply.headers.update(self.gate.origins.cors_headers(visit))
+        return reply
+
+    async def _let_in(self, visit: Visit, passed: Passed, *, trust: bool) -> Reply:
+        reply, cms = await self.reception.complete(visit, passed, trust=trust)
+        if PAGE_HEADER in visit.headers:
+            # A page's script could not read where a redirect leads.
+            cookies = reply.headers.getall("Set-Cookie", ())
+            token = cms.newest.get(BEARER) if self.browser.handover else None
+            reply = Reply.json({"signedIn": True, "location": reply.headers.get("Location"), "token": token})
+            reply.headers.extend(("Set-Cookie", cookie) for cookie in cookies)
+        reply.headers.add("Set-Cookie", visit.own_cookie(CHALLENGE_COOKIE, ""))
+        return reply
+
+    def _proof(self, visit: Visit, ask: Answered) -> Proof:
+        if not ask.code and ask.passkey is None:
+            raise invalid({"code": "is required"})
+        return Proof(visit.caller, self._party(visit), ask.code, ask.passkey)
+
+    def _party(self, visit: Visit) -> Party:
+        site = self.settings.public_url
+        schemes, host = ([site.scheme], site.host) if site else ([visit.scheme, "https"], visit.host.lower())
+        try:
+            name = (urlsplit(f"//{host}").hostname or "")[:253]
+        except ValueError:
+            name = ""
+        ports = {"http": ":80", "https": ":443"}
+        return Party(name, tuple(f"{scheme}://{host.removesuffix(ports[scheme])}" for scheme in schemes))
+
+
+STEPS: dict[str, Callable[..., Awaitable[View | Reply]]] = {
+    f"api/second-factor/{step.__name__.replace('_', '-')}": step
+    for step in (
+        SecondFactor.challenge,
+        SecondFactor.verify,
+        SecondFactor.resend,
+        SecondFactor.passkey_options,
+        SecondFactor.enrol,
+        SecondFactor.confirm,
+        SecondFactor.finish,
+    )
+}
