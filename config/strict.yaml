@@ -12,6 +12,12 @@ sessions:
 lockout:
   max_attempts: 3
 
+second_factor:
+  # Set `mail` too, or whoever first has an account's password can enrol for it.
+  required: all
+  methods: [passkey, totp]
+  trust_device_for: null
+
 rate_limits:
   # Per address. A front end that renders on the server is one address: put it in failban.allow.
   public_auth: 5/15m

@@ -35,7 +35,8 @@ Wagtail is running behind the gateway: http://{listen}/admin/
     2. Idle logout. Sign in and touch nothing. A countdown opens after about a minute; after two you are signed out.
     3. Lockout. Type a wrong password for admin five times. The account is locked, here for one minute.
     4. The console. Sign in as admin, and open http://{listen}/_gateway/console or the shield at the right edge.
-    5. The commands. In another terminal: {sys.argv[0]} audit list --config {config}
+    5. A second factor. Add one at http://{listen}/_gateway/account, with the code that is printed below.
+    6. The commands. In another terminal: {sys.argv[0]} audit list --config {config}
 
 Metrics: http://{metrics}/metrics
 Events are logged below, and mail is printed there and not sent.

@@ -140,9 +140,10 @@ async def test_an_e_mail_code_then_an_app_on_the_other_panels(desks, named_cms, 
         await expect_in_panel(editor)
 
     await forget_session(editor)
-    await to_second_step(editor, desk.account)
+    await to_second_step(editor, desk.account, remember=not target)
     await type_code(editor, app.next_code())
     await expect_in_panel(editor)
+    assert await editor.page.evaluate("'jwtToken' in localStorage") == (not target)
 
 
 async def test_a_spent_challenge_is_explained_in_french_and_an_operator_resets_factors(desks, wagtail, lab):

@@ -155,7 +155,8 @@ browser:
   own_account_pages: ["{admin}/me"]
   renewal: /admin/access-token
   handover:
-    remember_mark: input[name=rememberMe]:checked
+    # The box has no name. The one on the form of an invitation is for a newsletter.
+    remember_mark: form:not(:has([name=confirmPassword])) :is([aria-checked=true], :checked)
     remembered: {local_storage: jwtToken}
     otherwise: {cookies: jwtToken}
     flags: {isLoggedIn: "true"}
