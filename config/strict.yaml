@@ -18,6 +18,11 @@ second_factor:
   methods: [passkey, totp]
   trust_device_for: null
 
+# OWASP ASVS and NIST advise against forced rotation. Keep max_age only if your regime demands it.
+passwords:
+  max_age: 30d
+  history: 5
+
 rate_limits:
   # Per address. A front end that renders on the server is one address: put it in failban.allow.
   public_auth: 5/15m

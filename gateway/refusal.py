@@ -31,6 +31,8 @@ class Reason(StrEnum):
     PROOF_REQUIRED = "proof_required"
     FACTOR_NEEDED = "factor_needed"
     MAIL_UNAVAILABLE = "mail_unavailable"
+    PASSWORD_EXPIRED = "password_expired"  # noqa: S105
+    PASSWORD_REFUSED = "password_refused"  # noqa: S105
     CONFIRMATION_REQUIRED = "confirmation_required"
     BAD_REQUEST = "bad_request"
     TOO_LARGE = "too_large"
@@ -66,6 +68,8 @@ _STATUSES = {
     Reason.PROOF_REQUIRED: 403,
     Reason.FACTOR_NEEDED: 409,
     Reason.MAIL_UNAVAILABLE: 503,
+    Reason.PASSWORD_EXPIRED: 403,
+    Reason.PASSWORD_REFUSED: 400,
     Reason.CONFIRMATION_REQUIRED: 409,
     Reason.BAD_REQUEST: 400,
     Reason.TOO_LARGE: 413,

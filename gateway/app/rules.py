@@ -26,6 +26,8 @@ from gateway.guards.failban import Failban
 from gateway.guards.lockout import Lockout
 from gateway.guards.logouts import Logouts, Vault
 from gateway.guards.operators import Operators
+from gateway.guards.password_age import PasswordAge
+from gateway.guards.passwords import Passwords
 from gateway.guards.rate_limits import RateLimit
 from gateway.guards.sessions import Sessions
 from gateway.guards.single_session import SingleSession
@@ -36,6 +38,7 @@ from gateway.operations.catalogue import Operations
 from gateway.operations.challenges import ChallengeDesk
 from gateway.operations.own_account import OwnAccountOperations
 from gateway.operations.own_factors import OwnFactorOperations
+from gateway.operations.passwords import PasswordOperations
 from gateway.operations.policy import PolicyOperations
 from gateway.operations.sessions import SessionOperations
 from gateway.operations.statistics import StatisticsOperations
@@ -71,7 +74,11 @@ class Rules:
         key, sealing = keys[Purpose.FACTORS], keys[Purpose.SEALING]
         policy = FactorPolicy(settings.second_factor, accounts, has_mail=site.post.mail is not None)
         challenges = Challenges(policy, key, sealing, vault, logouts, events)
-        self.changes = changes = AccountChanges(accounts, devices, sessions, challenges, events)
+        self.password_age = age = PasswordAge(settings.passwords, clock)
+        self.passwords = passwords = Passwords(
+            settings.passwords, profile.password_fold, core.hashes, keys[Purpose.PASSWORDS], database, events
+        )
+        self.changes = changes = AccountChanges(accounts, devices, sessions, challenges, passwords, events)
         self.factors = factors = wire_factors(challenges, devices, changes, notifications, core)
         self.challenge_desk = ChallengeDesk(factors, database)
         single_session = SingleSession(settings.sessions, accounts, sessions)
@@ -81,6 +88,7 @@ class Rules:
             devices,
             lockout,
             changes,
+            passwords,
             factors.checkpoint,
             single_session,
             sessions,
@@ -94,8 +102,9 @@ class Rules:
         self.operations = Operations(
             on_sessions,
             AccountOperations(
-                database, accounts, lockout, changes, factors.keyring, operators, sessions.expiry, events
+                database, accounts, lockout, changes, factors.keyring, operators, sessions.expiry, age, events
             ),
+            PasswordOperations(database, accounts, passwords),
             BanOperations(database, failban, login_limit, site.country_of),
             on_audit,
             StatisticsOperations(database, sessions.expiry),
@@ -115,7 +124,7 @@ class Rules:
             database,
             core.feed,
             core.leadership,
-            [*chores, challenges.sweep, audit.prune, outbox.prune],
+            [*chores, challenges.sweep, passwords.purge, audit.prune, outbox.prune],
             logouts,
             core.rates,
             events,

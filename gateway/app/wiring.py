@@ -13,6 +13,7 @@ from gateway.pipeline.gate import Gate
 from gateway.pipeline.machines import Machines
 from gateway.pipeline.origins import Origins
 from gateway.pipeline.passage import Passage
+from gateway.pipeline.password_check import PasswordCheck
 from gateway.pipeline.public_site import PublicSite
 from gateway.pipeline.reception import Reception
 from gateway.pipeline.recorder import Recorder
@@ -37,11 +38,11 @@ class Gateway(Rules):
         profile, database, clock, log, limits = site.profile, core.database, core.clock, self.log, settings.rate_limits
         carrier, cms, events, operators = self.carrier, self.cms, self.events, self.operators
         accounts, devices, sessions, failban = self.accounts, self.devices, self.sessions, self.failban
-        attempts, logouts = self.attempts, self.logouts
+        attempts, logouts, passwords, age = self.attempts, self.logouts, self.passwords, self.password_age
 
         router, forwarder, origins = Router(profile, settings), Forwarder(core.upstream), Origins(settings)
         self.gate = gate = Gate(
-            profile.encoding, carrier, sessions, failban, devices, database, core.feed, origins, core.rates, limits
+            profile.encoding, carrier, sessions, failban, devices, database, core.feed, origins, core.rates, limits, age
         )
         reception = Reception(
             profile,
@@ -53,13 +54,26 @@ class Gateway(Rules):
             sessions,
             logouts,
             self.challenge_desk,
+            passwords,
             database,
             log,
         )
+        password_check = PasswordCheck(passwords, age, accounts, cms, database)
         sign_in = SignIn(
-            profile, carrier, forwarder, gate, reception, failban, devices, attempts, sessions, database, clock
+            profile,
+            carrier,
+            forwarder,
+            gate,
+            reception,
+            password_check,
+            failban,
+            devices,
+            attempts,
+            sessions,
+            database,
+            clock,
         )
-        account_watch = AccountWatch(profile, cms, accounts, self.changes, sessions, devices, database)
+        account_watch = AccountWatch(profile, cms, accounts, self.changes, password_check, sessions, devices, database)
         recorder = Recorder(router, cms, accounts, sessions, database, events)
         passage = Passage(profile, carrier, forwarder, account_watch, recorder, sessions, logouts, database, clock)
         public_limit = RateLimit("public_auth", limits.public_auth) if limits.public_auth else None
@@ -70,7 +84,7 @@ class Gateway(Rules):
         )
         self.monitoring = Monitoring(core.metrics, database, core.feed, sessions.expiry, self.watcher)
         own_routes = [
-            *SessionApi(settings.sessions, doorman, sessions, operators, clock).routes(),
+            *SessionApi(settings.sessions, doorman, sessions, operators, age, clock).routes(),
             *site.assets.routes(),
             *self.monitoring.routes(),
             *Console(

@@ -6,12 +6,12 @@ from gateway.cli.operating import everything, given, operating
 from gateway.cli.output import json_option, print_list
 from gateway.events.event import Agent
 from gateway.operations.accounts import AccountSearch, NewEmail, OneAccount, OperatorCode
-from gateway.operations.asks import Paged
+from gateway.operations.asks import Ask, Paged
 from gateway.operations.catalogue import Operations
 from gateway.view import iso
 
 _COLUMNS = {"name": "name", "mail to": "mailTo", "roles": "roles", "factors": "factors", "sessions": "sessions"}
-_COLUMNS |= {"signed in": "signedInAt", "locked until": "lockedUntil", "id": "id"}
+_COLUMNS |= {"signed in": "signedInAt", "password set": "passwordAt", "locked until": "lockedUntil", "id": "id"}
 _LOCK_COLUMNS = {"name": "account", "one device": "device", "since": "createdAt", "until": "expiresAt"}
 
 
@@ -73,6 +73,21 @@ async def reset_factors(operations: Operations, by: Agent, name: str) -> None:
 async def enrolment_code(operations: Operations, by: Agent, name: str) -> None:
     """Make a single-use code with which the owner can enrol a factor."""
     _print_code(await operations.accounts.enrolment_code(by, OneAccount.parse({"account": name})))
+
+
+@accounts.command()
+@click.argument("name", required=False)
+@click.option("--all", "every", is_flag=True, help="Of every account that has signed in.")
+@operating
+async def expire_password(operations: Operations, by: Agent, name: str | None, every: bool) -> None:
+    """Have an account change its password before it does anything else."""
+    if bool(name) == every:
+        raise click.UsageError("Give either a NAME or --all.")
+    if name:
+        done = await operations.passwords.expire(by, OneAccount.parse({"account": name}))
+    else:
+        done = await operations.passwords.expire_all(by, Ask())
+    click.echo(f"Passwords to be changed: {done.count}")
 
 
 def _print_code(made: OperatorCode) -> None:

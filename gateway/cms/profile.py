@@ -9,6 +9,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from gateway.cms.passwords import PasswordFold
 from gateway.cms.route import Route
 from gateway.cms.terms import Call, Pick, Selector
 from gateway.cms.writes import Write
@@ -108,6 +109,7 @@ class Panel(Section):
     login_page: UrlPath
     return_parameter: str
     returns_within_panel: bool = False
+    password_page: str | None = None
 
 
 class Csrf(Section):
@@ -151,6 +153,7 @@ class Profile(Section):
     dialect: Choice[Dialect] = Dialect.PLAIN
     paths: PathRules = PathRules()
     names: Names = Names()
+    password_fold: Many[Choice[PasswordFold]] = ()
     protect: Many[UrlPath]
     credentials: CredentialRules
     routes: Many[Route]

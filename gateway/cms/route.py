@@ -51,10 +51,16 @@ class Login(Section):
 
 
 class PasswordChange(Section):
-    new: Selector
+    new: Many[Selector]
+    current: Selector | None = None
     ends_session: bool = False
     # It names no account that can be believed.
     is_reset: bool = False
+    # It makes an account, which has no password yet.
+    is_first: bool = False
+    # Whose it is, if not the caller's: calls that succeed only for whoever may set it, and take its id or name.
+    id: Pick | None = None
+    ask: Many[Call] = ()
 
 
 class AccountChange(Section):
@@ -89,6 +95,8 @@ class Route(Match):
     websocket: bool = False
     # Toward the rate limits of its session.
     counts: bool = True
+    # The page for changing the password needs it.
+    when_expired: bool = False
 
     ok: Outcome = Outcome(status=(200,))
     failed: Outcome | None = None

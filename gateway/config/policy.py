@@ -12,7 +12,7 @@ from gateway.config.settings import Settings
 from gateway.config.values import Rate, Section, duration_text
 
 # Not the audit log's settings: an operator must not be able to blind the record of what operators do.
-_SECTIONS = ("sessions", "lockout", "failban", "rate_limits", "machine_access", "second_factor")
+_SECTIONS = ("sessions", "lockout", "failban", "rate_limits", "machine_access", "second_factor", "passwords")
 _FILE_ONLY = ("sessions.reload_header", "failban.geo.database")
 
 

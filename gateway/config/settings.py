@@ -157,6 +157,19 @@ class MachineAccessSettings(Section):
     networks: Many[Network] = ()
 
 
+class PasswordSettings(Section):
+    max_age: Duration | None = None
+    warn_before: Duration = written("7d")
+    history: Annotated[int, Field(ge=0, le=100)] = 0
+    # At most what every CMS takes.
+    min_length: Annotated[int, Field(ge=1, le=64)] | None = None
+    check_limit: RateText = written("10/1h")
+
+    @property
+    def has_a_rule(self) -> bool:
+        return bool(self.max_age or self.history or self.min_length)
+
+
 class AuditSettings(Section):
     retention: Duration | None = written("365d")
     max_data_size: Annotated[int, Field(ge=0, le=50_000)] = 10_000
@@ -198,6 +211,7 @@ class Settings(Section):
     allowed_origins: Many[Origin] = ()
     mail: MailSettings = MailSettings()
     second_factor: SecondFactorSettings = SecondFactorSettings()
+    passwords: PasswordSettings = PasswordSettings()
     notifications: NotificationSettings = NotificationSettings()
     audit: AuditSettings = AuditSettings()
     operators: OperatorSettings = OperatorSettings()

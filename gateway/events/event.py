@@ -41,6 +41,8 @@ class Kind(StrEnum):
     OPERATOR_CODE_ISSUED = "operator_code_issued"
     DEVICE_TRUSTED = "device_trusted"
     DEVICE_DISTRUSTED = "device_distrusted"
+    PASSWORD_REFUSED = "password_refused"  # noqa: S105
+    PASSWORD_EXPIRED = "password_expired"  # noqa: S105
     USER_CREATED = "user_created"
     USER_UPDATED = "user_updated"
     USER_VERIFIED = "user_verified"

@@ -49,11 +49,21 @@ class Accounts:
         account = await tx.accounts.get(name_or_id)
         return [account] if account else await tx.accounts.named(name_or_id, self._likeness(name_or_id))
 
+    async def with_name(self, tx: Transaction, name: str) -> Account | None:
+        """By its own name, and not by an address that signs in to it."""
+        account = await tx.accounts.by_spelling(self._spelling(name))
+        return account if account and self._spelling(account.name) == self._spelling(name) else None
+
+    def is_member(self, account: Account) -> bool:
+        return bool(account.roles) and self._member_roles.issuperset(account.roles)
+
     async def twins(self, tx: Transaction, account: Account) -> list[Account]:
-        """Where accounts go by the name typed, a newcomer may be one of these under another spelling."""
-        if account.cms_id or account.signed_in_at:
+        """Where accounts go by the name typed, this one may be any of these under another spelling."""
+        if account.cms_id:
             return []
-        alike = await tx.accounts.alike(self._likeness(account.name), account.email or account.name)
+        # By address only for a newcomer: any editor can take another's, and could so shut them out.
+        email = None if account.signed_in_at else account.email or account.name
+        alike = await tx.accounts.alike(self._likeness(account.name), email)
         return [other for other in alike if other.id != account.id]
 
     def as_subject(self, account: Account) -> Subject:
@@ -65,6 +75,9 @@ class Accounts:
     async def recognise(self, tx: Transaction, identity: Identity) -> Account:
         """The account as it was last seen, or a new one."""
         if account := await self.find(tx, identity.cms_id, identity.name):
+            if identity.email and not account.mail_to:
+                # The CMS may show an address only later, as to a member who has become an editor.
+                await tx.accounts.update(account := replace(account, chosen_email=identity.email))
             return account
         name = storable(identity.name)
         account = Account(
@@ -81,6 +94,8 @@ class Accounts:
             changed_at=0,
         )
         await tx.accounts.add(account)
+        if not account.cms_id:
+            await tx.accounts.set_aliases(account.id, {self._spelling(name): self._likeness(name)})
         return account
 
     async def refresh(self, tx: Transaction, account: Account, identity: Identity, typed: str | None) -> Account:
@@ -98,6 +113,7 @@ class Accounts:
         await tx.accounts.update(replace(account, identity=new_id()))
         await tx.accounts.set_aliases(account.id, {})
         await tx.factors.remove_all(account.id)
+        await tx.passwords.remove(account.id)
 
     async def _save(self, tx: Transaction, account: Account, typed: str | None) -> None:
         await tx.accounts.update(account)

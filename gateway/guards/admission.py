@@ -14,10 +14,12 @@ from gateway.guards.devices import DeviceProof, Devices
 from gateway.guards.factors.challenges import Held
 from gateway.guards.factors.checkpoint import Checkpoint
 from gateway.guards.lockout import Counter, Lockout
+from gateway.guards.passwords import Fingerprint, Passwords
 from gateway.guards.sessions import Sessions
 from gateway.guards.single_session import SingleSession
 from gateway.refusal import Reason, Refusal
 from gateway.store.accounts import Account
+from gateway.store.factors import Factor
 from gateway.store.queries import new_id
 from gateway.store.sessions import Session
 from gateway.store.transaction import Transaction
@@ -44,6 +46,12 @@ class Applicant:
     # The account whose second factor it has passed, and whether it asked for this browser to be trusted.
     passed_as: str | None = None
     trust: bool = False
+    # Of the password that it signed in with, while a password rule is on.
+    password: Fingerprint | None = None
+    sso: bool = False
+    mark: str = ""
+    # A recovery code that it has spent, which it gets back if there is no room for its session.
+    spent: Factor | None = None
 
 
 @dataclass(frozen=True)
@@ -79,6 +87,7 @@ class Admission:
     devices: Devices
     lockout: Lockout
     changes: AccountChanges
+    passwords: Passwords
     checkpoint: Checkpoint
     single_session: SingleSession
     sessions: Sessions
@@ -117,9 +126,12 @@ class Admission:
             return TurnedDown(locked)
 
         roles = (*identity.roles, *identity.unsure_roles)
-        if not applicant.is_member and await self.checkpoint.is_due(tx, account, roles, attempt.proof):
+        devices = attempt.proof.ids if applicant.mark in attempt.proof.marks else ()
+        if not applicant.is_member and await self.checkpoint.is_due(tx, account, roles, devices):
             if self.enforcing:
-                held = await self.checkpoint.hold(tx, account, attempt.caller, Held(applicant.to_hold(), applicant.cms))
+                held = await self.checkpoint.hold(
+                    tx, account, attempt.caller, counter.device_id, Held(applicant.to_hold(), applicant.cms)
+                )
                 return TurnedDown(held) if isinstance(held, Refusal) else Challenged(held)
             self.events.record(tx, Event(Kind.FACTOR_REQUESTED, attempt.caller, account))
         return await self._admit(tx, applicant, account)
@@ -131,6 +143,11 @@ class Admission:
         typed = await self.accounts.subject(tx, attempt.name) if attempt.name else None
         if attempt.proof.after_reset:
             await self.devices.void(tx, account)
+        if applicant.password:
+            sighting = await self.passwords.compare(tx, account, applicant.password)
+            if sighting.was_unseen:
+                await self.changes.password_set(tx, account, attempt.caller, to=applicant.password, noticed=True)
+            await self.passwords.signed_in_with(tx, account, applicant.password, sighting)
         account = await self.accounts.refresh(tx, account, applicant.identity, attempt.name)
         caller = attempt.caller.acting_as(account)
         if typed:
@@ -139,6 +156,8 @@ class Admission:
         if not applicant.is_member and not await self.single_session.make_room(
             tx, account, caller, attempt.proof, applicant.carried_sessions
         ):
+            if applicant.spent and await tx.factors.of(account.id):
+                await tx.factors.add(applicant.spent)
             reason = Reason.SESSION_ACTIVE.value
             self.events.record(tx, Event(Kind.SESSION_REFUSED, caller, account, reason=reason, outcome=Result.REFUSED))
             return TurnedDown(Refusal(Reason.SESSION_ACTIVE))
@@ -148,7 +167,7 @@ class Admission:
             return Taken(tx.now)
 
         trust = applicant.trust and self.checkpoint.policy.settings.trust_device_for is not None
-        proof = await self.devices.remember(tx, account, attempt.proof, caller, trust=trust)
+        proof = await self.devices.remember(tx, account, attempt.proof, caller, trust=applicant.mark if trust else None)
         self.events.record(tx, Event(Kind.LOGIN, caller, account, details={"member": applicant.is_member or None}))
         # An account's first sign-in has nothing to be new against, and comes for everybody when the gateway is put in.
         if not (known or is_first or applicant.is_member):
@@ -158,6 +177,8 @@ class Admission:
         if applicant.registered:
             place = (proof.ids[-1], str(caller.address), caller.user_agent)
             proved_at = tx.now if applicant.passed_as else None
-            session = Session(new_id(), account, *place, tx.now, tx.now, applicant.is_member, proved_at=proved_at)
+            session = Session(
+                new_id(), account, *place, tx.now, tx.now, applicant.is_member, proved_at=proved_at, sso=applicant.sso
+            )
             await self.sessions.open(tx, session, applicant.cms, applicant.own_cookie, caller)
         return Admitted(proof)

@@ -22,6 +22,8 @@ class DeviceProof:
     ids: tuple[str, ...] = ()
     # This browser completed a reset that named no account; its next sign-in tells which one it was.
     after_reset: bool = False
+    # Of the passwords with which it was trusted.
+    marks: tuple[str, ...] = ()
 
 
 class Devices:
@@ -35,10 +37,16 @@ class Devices:
             claims = jwt.decode(cookie, self._key.material, algorithms=["HS256"])
         except jwt.PyJWTError:
             return DeviceProof()
-        return DeviceProof(tuple(claims["devices"]), claims["after_reset"])
+        return DeviceProof(tuple(claims["devices"]), claims["after_reset"], tuple(claims.get("marks", ())))
 
     def write(self, proof: DeviceProof) -> str:
-        return jwt.encode({"devices": proof.ids, "after_reset": proof.after_reset}, self._key.material, "HS256")
+        return jwt.encode(
+            {"devices": proof.ids, "after_reset": proof.after_reset, "marks": proof.marks}, self._key.material, "HS256"
+        )
+
+    def mark(self, account: str, password: bytes) -> str:
+        """Ties trust to a password, so that it ends with any change, seen or not. Too short to tell the password."""
+        return self._key.digest(f"trust {account}", password.hex())[:6]
 
     async def any_known(self, tx: Transaction, proof: DeviceProof) -> bool:
         return bool(await tx.devices.among(proof.ids))
@@ -51,9 +59,9 @@ class Devices:
         )
 
     async def remember(
-        self, tx: Transaction, account: Account, proof: DeviceProof, caller: Caller, *, trust: bool = False
+        self, tx: Transaction, account: Account, proof: DeviceProof, caller: Caller, *, trust: str | None = None
     ) -> DeviceProof:
-        """The browser's new proof, with this account's device last."""
+        """The browser's new proof, with this account's device last. `trust` is the mark of its password."""
         device_id = await self.known_to(tx, account, proof)
         if trust and device_id:
             # Trust goes to a new id, so that a copy of the cookie from before does not share it.
@@ -67,7 +75,11 @@ class Devices:
         for device in others[: max(0, len(others) + 1 - PER_ACCOUNT)]:
             await tx.devices.remove(device.id)
         await tx.devices.put(Device(device_id, account.id, caller.user_agent, tx.now, trusted_at))
-        return DeviceProof((*(other for other in proof.ids if other != device_id), device_id)[-_PER_BROWSER:])
+        ids, marks = (
+            (*(other for other in proof.ids if other != device_id), device_id),
+            (*proof.marks, *filter(None, [trust])),
+        )
+        return DeviceProof(ids[-_PER_BROWSER:], marks=marks[-_PER_BROWSER:])
 
     async def trusted(self, tx: Transaction, account: Account, duration: float | None) -> list[Device]:
         devices = await tx.devices.of_account(account.id)

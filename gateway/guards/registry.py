@@ -13,6 +13,7 @@ from gateway.store.transaction import Transaction
 
 T = TypeVar("T")
 
+EVERY_SESSION = "*"
 _REMEMBERED = 20_000
 # Of each kind, per session. A panel holds one or two; a loop of renewals must not fill the table.
 _KEPT = 100
@@ -68,7 +69,7 @@ class Registry:
 
     async def _drop(self, session_ids: set[str] | None) -> None:
         self._drops += 1
-        if session_ids is None:
+        if session_ids is None or EVERY_SESSION in session_ids:
             self._sessions.clear()
             self._owners.clear()
         for session_id in session_ids or ():

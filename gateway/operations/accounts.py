@@ -16,6 +16,7 @@ from gateway.guards.factors.keyring import Keyring
 from gateway.guards.factors.options import OPERATOR_CODE_LIFE, OWN_KINDS
 from gateway.guards.lockout import Lockout
 from gateway.guards.operators import Operators, Right
+from gateway.guards.password_age import Due, PasswordAge
 from gateway.operations.asks import Ask, Done, Paged, Text
 from gateway.refusal import Reason, Refusal
 from gateway.store.accounts import Account
@@ -54,6 +55,9 @@ class AccountView(View):
     pinned_email: str | None
     mail_to: str | None
     factors: list[str]
+    # What its age counts from, if anything does yet.
+    password_at: Time | None
+    password_due: Due | None
     roles: tuple[str, ...]
     operator: Right | None
     first_seen_at: Time
@@ -94,6 +98,7 @@ class AccountOperations:
     keyring: Keyring
     operators: Operators
     expiry: Expiry
+    password_age: PasswordAge
     events: Events
 
     async def page(self, _by: Agent, ask: AccountSearch) -> Page[AccountView]:
@@ -203,6 +208,8 @@ class AccountOperations:
                 first_seen_at=account.created_at,
                 signed_in_at=account.signed_in_at or None,
                 mail_to=account.mail_to,
+                password_at=account.password_at,
+                password_due=None if self.accounts.is_member(account) else self.password_age.due_for(account),
                 factors=[factor.kind for factor in factors if factor.account_id == account.id],
                 sessions=live.count(account.id),
                 locked_until=max((k.expires_at for k in locks if k.likeness == likenesses[account.id]), default=None),

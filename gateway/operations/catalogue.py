@@ -7,6 +7,7 @@ from gateway.operations.audit import AuditOperations
 from gateway.operations.bans import BanOperations
 from gateway.operations.own_account import OwnAccountOperations
 from gateway.operations.own_factors import OwnFactorOperations
+from gateway.operations.passwords import PasswordOperations
 from gateway.operations.policy import PolicyOperations
 from gateway.operations.sessions import SessionOperations
 from gateway.operations.statistics import StatisticsOperations
@@ -16,6 +17,7 @@ from gateway.operations.statistics import StatisticsOperations
 class Operations:
     sessions: SessionOperations
     accounts: AccountOperations
+    passwords: PasswordOperations
     bans: BanOperations
     audit: AuditOperations
     statistics: StatisticsOperations

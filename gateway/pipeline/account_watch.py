@@ -14,6 +14,7 @@ from gateway.guards.account_changes import AccountChanges
 from gateway.guards.accounts import Accounts
 from gateway.guards.devices import DeviceProof, Devices
 from gateway.guards.sessions import Sessions
+from gateway.pipeline.password_check import Judged, PasswordCheck
 from gateway.pipeline.visit import DEVICE_COOKIE, Visit
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
@@ -40,6 +41,7 @@ class Watch:
     sets_password: bool
     # By the id that the request named, for a CMS that has to be asked.
     before: dict[str, _Snapshot]
+    judged: Judged | None
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class AccountWatch:
     cms: CmsCalls
     accounts: Accounts
     changes: AccountChanges
+    password_check: PasswordCheck
     sessions: Sessions
     devices: Devices
     database: Database
@@ -68,14 +71,17 @@ class AccountWatch:
     async def before(self, visit: Visit, route: Route, body: bytes, cms: CmsSession | None) -> Watch:
         question = Question(self.profile, visit.method, visit.target, visit.headers, body)
         # Read now: a body that cannot be read is refused before the CMS acts on it.
-        sets_password = bool(route.password and any(question.select(route.password.new)))
+        sets_password, judged = False, None
+        if password := route.password:
+            sets_password = not password.is_first and any(any(question.select(selector)) for selector in password.new)
+            judged = await self.password_check.judge(visit, password, question, cms)
         before = {}
         if (rules := route.account) and (ids := dict.fromkeys(question.pick(rules.id))) and rules.ask and cms:
             if len(ids) > _MOST_ASKED:
                 raise Refusal(Reason.TOO_LARGE, f"change at most {_MOST_ASKED} accounts at once")
             before = {each: found for each in ids if (found := await self._ask(rules.ask, visit, cms, each))}
             visit.accounts_concerned = [found.name for found in before.values()]
-        return Watch(visit, route, question, sets_password, before)
+        return Watch(visit, route, question, sets_password, before, judged)
 
     async def after(self, watch: Watch, reply: Reply, cms: CmsSession | None) -> None:
         visit, rules = watch.visit, watch.route.account
@@ -86,6 +92,10 @@ class AccountWatch:
         new_proof = None
         if rules is None and watch.route.password and watch.route.password.is_reset:
             new_proof = replace(proof, after_reset=True)
+            if judged := watch.judged:
+                await self._record(
+                    lambda tx: self.changes.password_set(tx, judged.account, visit.caller, to=judged.fingerprint)
+                )
         elif visit.session or "Authorization" in visit.headers:
             findings = await self._findings(watch, rules, cms) if rules else [_Finding()]
             new_proof = await self._record(lambda tx: self._apply(tx, watch, findings, proof))
@@ -149,7 +159,8 @@ class AccountWatch:
             if finding.rights_changed or finding.roles not in (None, frozenset(account.roles)):
                 await self.changes.rights_changed(tx, account, caller)
             if watch.sets_password:
-                await self.changes.password_set(tx, account, caller, [session.id] if session else [])
+                to = watch.judged.fingerprint if watch.judged and watch.judged.account.id == account.id else None
+                await self.changes.password_set(tx, account, caller, [session.id] if session else [], to)
                 if session and account.id == session.account.id:
                     # An owner under attack changes the password, and must not then share the strangers' lock.
                     new_proof = await self.devices.remember(tx, account, proof, caller)

@@ -87,6 +87,8 @@ class Pipeline:
             reply = await self._judge_and_forward(visit)
         except Refusal as refusal:
             reply = await self._report_or_raise(visit, refusal)
+        if visit.passed_over:
+            self.refusals.announce(visit, visit.passed_over)
         if visit.gets_script:
             tag = f'<script type="module" src="{visit.base_path}{OWN_PREFIX}client.js"></script>'
             await inject_script(reply, tag, visit.method, visit.headers)

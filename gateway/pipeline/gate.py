@@ -12,6 +12,7 @@ from gateway.cms.route import Passing, Route, RouteKind
 from gateway.config.settings import RateLimitSettings
 from gateway.guards.devices import Devices
 from gateway.guards.failban import Failban
+from gateway.guards.password_age import PasswordAge
 from gateway.guards.session_rates import SessionRates
 from gateway.guards.sessions import Sessions
 from gateway.pipeline.origins import Origins
@@ -51,6 +52,7 @@ class Gate:
     origins: Origins
     rates: SessionRates
     limits: RateLimitSettings
+    password_age: PasswordAge
     # The settings have changed since it was built.
     superseded: bool = False
 
@@ -76,7 +78,7 @@ class Gate:
         """For a request that lasts. Raises once its session has ended."""
         await self.feed.catch_up()
         self._screen_address(visit)
-        await self.sessions.current(session)
+        self.password_age.check(await self.sessions.current(session))
 
     def carries_credential(self, visit: Visit) -> bool:
         return bool(self._presented(visit))
@@ -102,6 +104,9 @@ class Gate:
             if not route.needs_session:
                 self._screen_country(visit)
             self._spend(visit, route, session)
+            # On a route that sets a password, the password check lets through the caller's own change and no more.
+            if not (route.when_expired or route.password or route.kind in (RouteKind.LOGOUT, RouteKind.REFRESH)):
+                self.password_age.check(session)
         self.pass_only(visit, standing.live)
 
     async def admit_anyone(self, visit: Visit, route: Route) -> None:
@@ -121,6 +126,7 @@ class Gate:
                 live = await self._live_or_nothing(visit)
                 if visit.session and not visit.session.member:
                     self._screen_country(visit)
+                    self.password_age.check(visit.session)
                     await self.sessions.use(visit.session, visit.caller, active=False)
             except Refusal:
                 live, visit.session = [], None

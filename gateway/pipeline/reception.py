@@ -3,7 +3,7 @@
 import asyncio
 import secrets
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from urllib.parse import urlsplit
 
@@ -11,6 +11,7 @@ from structlog.typing import FilteringBoundLogger
 
 from gateway.cms.calls import CmsCalls, Conversation, Misfit
 from gateway.cms.credentials import BEARER, Credential, Issue
+from gateway.cms.passwords import as_hashed
 from gateway.cms.profile import Profile
 from gateway.cms.session import CmsSession, Identity
 from gateway.guards.accounts import Accounts
@@ -19,6 +20,7 @@ from gateway.guards.attempts import Attempt, Attempts, Reservation
 from gateway.guards.devices import Devices
 from gateway.guards.factors.proofs import Passed
 from gateway.guards.logouts import Logouts
+from gateway.guards.passwords import Passwords
 from gateway.guards.sessions import Sessions
 from gateway.operations.challenges import ChallengeDesk
 from gateway.pipeline.held import HeldSignIn
@@ -45,6 +47,8 @@ class Arrival:
     members: bool = False
     set_password: bool = False
     members_only: bool = False
+    password: str | None = field(default=None, repr=False)
+    sso: bool = False
 
 
 @dataclass
@@ -58,6 +62,7 @@ class Reception:
     sessions: Sessions
     logouts: Logouts
     challenges: ChallengeDesk
+    passwords: Passwords
     database: Database
     log: FilteringBoundLogger
 
@@ -101,6 +106,10 @@ class Reception:
             registered=True,
             passed_as=passed.account_id,
             trust=trust,
+            password=held.password,
+            sso=held.sso,
+            mark=held.mark,
+            spent=passed.spent,
         )
         try:
             decision, cms = await self._decide(applicant, held.reply)
@@ -120,7 +129,7 @@ class Reception:
         """None for a session that is nobody's, such as a failed callback leaves. It stays out of the registry."""
         attempt = arrival.reservation.attempt
         identity = await self.cms.whoami(arrival.cms, attempt.name)
-        is_member = arrival.members and set(identity.roles) <= set(self.profile.member_roles)
+        is_member = arrival.members and {*identity.roles, *identity.unsure_roles} <= set(self.profile.member_roles)
         if not identity.name:
             if is_member:
                 return None
@@ -129,6 +138,11 @@ class Reception:
             hint = "A form that the profile does not declare signed in more than a member. Declare it as a login route."
             self.log.warning("undeclared_door", account=identity.name, hint=hint)
             raise Refusal(Reason.FORBIDDEN, "this account must sign in on the admin's own login page")
+        typed = as_hashed(arrival.password or "", self.profile.password_fold)
+        password, mark = None, self.devices.mark(identity.cms_id or identity.name, typed)
+        if arrival.password and not is_member:
+            account = await self.database.query(lambda tx: self.accounts.find(tx, identity.cms_id, identity.name))
+            password = await self.passwords.fingerprint(account, arrival.password)
         return Applicant(
             arrival.reservation,
             identity,
@@ -137,10 +151,20 @@ class Reception:
             carried_sessions=arrival.carried_sessions,
             set_password=arrival.set_password,
             is_member=is_member,
+            password=password,
+            sso=arrival.sso,
+            mark=mark,
             registered=not is_member or self.profile.credentials.everywhere,
             dropped=await self._dropped_sessions(identity) if attempt.proof.after_reset else (),
             to_hold=HeldSignIn(
-                reply, identity, attempt.name, arrival.issue.lifetime, arrival.carried_sessions
+                reply,
+                identity,
+                attempt.name,
+                arrival.issue.lifetime,
+                arrival.carried_sessions,
+                password,
+                arrival.sso,
+                mark,
             ).to_bytes,
         )
 

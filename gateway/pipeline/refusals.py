@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import replace
 from string import Template
 from typing import Protocol
@@ -28,7 +29,7 @@ _SLIPS = (Reason.PROOF_REQUIRED, Reason.BAD_REQUEST, Reason.CONFIRMATION_REQUIRE
 class Wording(Protocol):
     def message(self, refusal: Refusal, language: str) -> str: ...
 
-    def page(self, refusal: Refusal, language: str, login_page: str | None) -> Reply: ...
+    def page(self, refusal: Refusal, language: str, way_back: str | None, *, to_form: bool = False) -> Reply: ...
 
 
 class Refusals:
@@ -44,7 +45,9 @@ class Refusals:
 
     def render(self, visit: Visit, refusal: Refusal) -> Reply:
         self.announce(visit, refusal)
-        if visit.is_navigation and visit.method == "POST" and refusal.reason.ends_session and visit.cookie(STAY_COOKIE):
+        expired = refusal.reason is Reason.PASSWORD_EXPIRED
+        stays = (refusal.reason.ends_session or expired) and visit.method == "POST" and visit.cookie(STAY_COOKIE)
+        if visit.is_navigation and stays and not (expired and visit.route and visit.route.password):
             # A browser stays on its page after a 204, so the script can cover the form and nothing typed is lost.
             reply = Reply.own(204)
         elif visit.is_navigation and refusal.status == 401:
@@ -52,6 +55,11 @@ class Refusals:
         elif visit.is_navigation and refusal.reason is Reason.SECOND_FACTOR_REQUIRED:
             reply = Reply.own(303)
             reply.headers["Location"] = f"{visit.base_path}{OWN_PREFIX}verify"
+        elif visit.is_navigation and expired and (page := self._panel(visit).password_page):
+            reply = Reply.own(303)
+            reply.headers["Location"] = visit.base_path + page
+        elif visit.is_navigation and visit.route and visit.route.password and not visit.route.login:
+            reply = self._wording.page(refusal, visit.language, self._form_url(visit), to_form=True)
         elif _wants_page(visit, refusal):
             login_page = self._login_url(visit) if visit.route and visit.route.login else None
             reply = self._wording.page(refusal, visit.language, login_page)
@@ -117,6 +125,11 @@ class Refusals:
         panel, target = self._panel(visit), visit.target
         keeps_query = target.path == panel.login_page and target.query.startswith(f"{panel.return_parameter}=")
         return visit.base_path + (target.raw.partition("&")[0] if keeps_query else panel.login_page)
+
+    def _form_url(self, visit: Visit) -> str:
+        # Only the path is used, so the link stays on this site whatever the header says.
+        found = re.fullmatch(r"https?://[^/]+(/(?![/\\])[!-~]*)", visit.headers.get("Referer", ""))
+        return found[1] if found else f"{visit.base_path}{self._panel(visit).path.rstrip('/')}/"
 
     def _panel(self, visit: Visit) -> Panel:
         return next((panel for panel in self._panels if _lies_in(visit, panel)), self._panels[0])

@@ -7,7 +7,7 @@ from gateway.cms.calls import Conversation
 from gateway.cms.credentials import Carrier, Credential, Issue
 from gateway.cms.fields import encode_fields
 from gateway.cms.login import MOST_LOGIN_BYTES, LoginRequest
-from gateway.cms.message import Answer
+from gateway.cms.message import Answer, Question
 from gateway.cms.profile import Profile
 from gateway.cms.route import Login, Route
 from gateway.cms.session import CmsSession
@@ -17,6 +17,7 @@ from gateway.guards.failban import Failban
 from gateway.guards.sessions import Sessions
 from gateway.pipeline.forward import Forwarder
 from gateway.pipeline.gate import Gate
+from gateway.pipeline.password_check import PasswordCheck
 from gateway.pipeline.reception import Arrival, Reception
 from gateway.pipeline.visit import DEVICE_COOKIE, Visit
 from gateway.proxy.reply import Reply
@@ -35,6 +36,7 @@ class SignIn:
     forwarder: Forwarder
     gate: Gate
     reception: Reception
+    password_check: PasswordCheck
     failban: Failban
     devices: Devices
     attempts: Attempts
@@ -54,6 +56,11 @@ class SignIn:
         if not rules.sso:
             login = LoginRequest.parse(self.profile, rules, visit.target, visit.headers, body)
             body = self._encode(visit, route, login, cms)
+        password = login.fields.get(rules.password or "") if login else None
+        if route.password:
+            question = Question(self.profile, visit.method, visit.target, visit.headers, body)
+            await self.password_check.judge(visit, route.password, question, None)
+            password = next((value for selector in route.password.new for value in question.select(selector)), None)
 
         reservation = await self.attempts.reserve(Attempt(visit.caller, proof, login.name if login else None))
         try:
@@ -65,7 +72,14 @@ class SignIn:
                     reservation, reply, failed=is_guess and Answer(reply).shows(rules.failed)
                 )
             arrival = Arrival(
-                reservation, cms.renewed(issue.credentials), issue, carried, rules.members, bool(route.password)
+                reservation,
+                cms.renewed(issue.credentials),
+                issue,
+                carried,
+                rules.members,
+                bool(route.password and not route.password.is_first),
+                password=password,
+                sso=rules.sso,
             )
             if await self.reception.receive(visit, arrival, reply) or login is None:
                 return reply

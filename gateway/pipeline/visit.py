@@ -16,6 +16,7 @@ from gateway.proxy.cookies import cookie_header, sent_cookies
 from gateway.proxy.headers import Headers
 from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target
+from gateway.refusal import Refusal
 from gateway.store.sessions import Session
 
 OWN_PREFIX = "/_gateway/"
@@ -54,6 +55,8 @@ class Visit:
     reply: Reply | None = None
     # Only in report mode: the request as it came, which is what the CMS then gets.
     untouched: tuple[Target, Headers] | None = None
+    # Only in report mode: a refusal that was not raised, since the request had to be followed through.
+    passed_over: Refusal | None = None
     websocket: bool = False
     is_machine: bool = False
     # The names of those that it changes, where the CMS had to be asked.

@@ -9,6 +9,8 @@ from sqlalchemy import ColumnElement, RowMapping, func, or_, select
 from gateway.store.queries import Queries
 from gateway.store.tables import accounts, aliases, devices
 
+# Each has a statement of its own, so that a copy read a moment before cannot undo it.
+_NOTED_APART = ("changed_at", "password_at", "password_due")
 # A retired account's identity is a random id, which is shorter than a digest.
 _CURRENT = func.length(accounts.c.identity) == 64
 
@@ -30,6 +32,9 @@ class Account:
     changed_at: float
     # For mail alone. Rights go by the pinned address, which nobody can choose.
     chosen_email: str | None = None
+    # What its password's age counts from, and why else it has to be changed.
+    password_at: float | None = None
+    password_due: str | None = None
 
     @property
     def mail_to(self) -> str | None:
@@ -80,7 +85,7 @@ class AccountQueries(Queries):
         await self._run(accounts.insert().values(asdict(account)))
 
     async def update(self, account: Account) -> None:
-        values = {name: value for name, value in asdict(account).items() if name != "changed_at"}
+        values = {name: value for name, value in asdict(account).items() if name not in _NOTED_APART}
         await self._run(accounts.update().where(accounts.c.id == account.id).values(values))
 
     async def note_change(self, account_id: str, now: float) -> None:

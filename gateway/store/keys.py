@@ -27,6 +27,7 @@ class Purpose(StrEnum):
     CSRF = "csrf"
     AUDIT = "audit"
     FACTORS = "factors"
+    PASSWORDS = "passwords"
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,8 @@ class Session:
     end_reason: Reason | None = None
     # When it last passed a second factor.
     proved_at: float | None = None
+    # It began with a single sign-on, and no password.
+    sso: bool | None = None
 
     @classmethod
     def from_row(cls, row: RowMapping) -> "Session":
@@ -94,8 +96,9 @@ class SessionQueries(Queries):
     async def note_proof(self, session_id: str, now: float) -> None:
         await self._update(session_id, proved_at=now)
 
-    async def forget_proofs(self, account_id: str) -> None:
-        await self._run(sessions.update().where(sessions.c.account_id == account_id, _LIVE).values(proved_at=None))
+    async def forget_proofs(self, account_id: str, spared: str | None = None) -> None:
+        others = (sessions.c.account_id == account_id) & (sessions.c.id != (spared or ""))
+        await self._run(sessions.update().where(others, _LIVE).values(proved_at=None))
 
     async def sealed(self, session_id: str) -> str | None:
         return (await self._run(select(sessions.c.sealed).where(sessions.c.id == session_id))).scalar()

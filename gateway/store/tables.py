@@ -91,6 +91,8 @@ accounts = Table(
     Column("signed_in_at", Moment, nullable=False),
     Column("changed_at", Moment, nullable=False),
     Column("chosen_email", Name),
+    Column("password_at", Moment),
+    Column("password_due", String(16)),
 )
 
 aliases = Table(
@@ -127,6 +129,7 @@ sessions = Table(
     Column("end_reason", String(32)),
     Column("sealed", Text),
     Column("proved_at", Moment),
+    Column("sso", Boolean),
 )
 
 credentials = Table(
@@ -285,4 +288,13 @@ challenges = Table(
     Column("created_at", Moment, nullable=False),
     Column("expires_at", Moment, nullable=False),
     Column("ends_at", Moment, nullable=False, index=True),
+)
+
+passwords = Table(
+    f"{PREFIX}passwords",
+    metadata,
+    Column("account_id", Id, primary_key=True),
+    Column("salt", Id, nullable=False),
+    Column("hashes", JSON, nullable=False),
+    Column("unjudged", Boolean, nullable=False),
 )

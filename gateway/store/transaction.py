@@ -14,6 +14,7 @@ from gateway.store.locks import LockQueries
 from gateway.store.logouts import LogoutQueries
 from gateway.store.outbox import OutboxQueries
 from gateway.store.overrides import OverrideQueries
+from gateway.store.passwords import PasswordQueries
 from gateway.store.sessions import SessionQueries
 from gateway.store.state import StateQueries
 from gateway.store.strikes import StrikeQueries
@@ -38,6 +39,7 @@ class Transaction:
         self.bans = BanQueries(self._run)
         self.factors = FactorQueries(self._run)
         self.challenges = ChallengeQueries(self._run)
+        self.passwords = PasswordQueries(self._run)
         self.audit = AuditQueries(self._run)
         self.outbox = OutboxQueries(self._run)
         self.overrides = OverrideQueries(self._run)

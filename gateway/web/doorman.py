@@ -19,12 +19,14 @@ class Doorman:
     carrier: Carrier
     key: Key
 
-    async def admit(self, visit: Visit) -> Session:
+    async def admit(self, visit: Visit, *, when_expired: bool = False) -> Session:
         await self.gate.catch_up(visit)
         bearers = self.carrier.bearers(visit.headers)
         session = await self.gate.admit_to_own(visit, bearers or visit.own_credentials())
         if session.member:
             raise Refusal(Reason.FORBIDDEN, "a member's account has no access to the admin")
+        if not when_expired:
+            self.gate.password_age.check(session)
         token = visit.headers.get(CSRF_HEADER, "").encode(errors="replace")
         if not (bearers or visit.only_reads or hmac.compare_digest(token, self.csrf_token(session).encode())):
             raise Refusal(Reason.FORBIDDEN, f"{CSRF_HEADER} must hold the csrfToken of GET /_gateway/api/session")

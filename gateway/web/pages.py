@@ -43,20 +43,22 @@ class Pages:
     def message(self, refusal: Refusal, language: str) -> str:
         words = self._translations[language]
         sentences = [words["reasons"][refusal.reason]]
+        if rule := words["rules"].get(str(refusal.details.get("rule"))):
+            sentences.append(rule.format_map(refusal.details))
         if refusal.retry_after is not None:
             sentences.append(words["page"]["retry"].format(wait=_wait(refusal.retry_after, words["page"])))
         if refusal.cause:
             sentences.append(f"({refusal.cause})")
         return " ".join(sentences)
 
-    def page(self, refusal: Refusal, language: str, login_page: str | None) -> Reply:
+    def page(self, refusal: Refusal, language: str, way_back: str | None, *, to_form: bool = False) -> Reply:
         words = self._translations[language]
         html = self._refusal.render(
             language=language,
             title=words["titles"].get(refusal.reason) or words["titles"]["other"],
             message=self.message(refusal, language),
-            login_page=login_page,
-            back=words["page"]["back"],
+            way_back=way_back,
+            back=words["page"]["backToForm" if to_form else "back"],
             status=refusal.status,
             reason=refusal.reason.value,
             style=self._style,

@@ -8,6 +8,7 @@ from gateway.clock import Clock
 from gateway.config.settings import SessionSettings
 from gateway.config.values import Many
 from gateway.guards.operators import Operators, Right
+from gateway.guards.password_age import Due, PasswordAge
 from gateway.guards.sessions import Sessions
 from gateway.operations.asks import Ask
 from gateway.pipeline.visit import Visit
@@ -33,6 +34,9 @@ class SessionStatus(View):
     warn_seconds: float
     heartbeat_seconds: float
     csrf_token: str
+    # Why the password has to be changed now; or, once the warning is due, how long it has left.
+    password_due: Due | None
+    password_seconds_left: float | None
 
 
 class Requirement(Ask):
@@ -48,6 +52,7 @@ class SessionApi:
     doorman: Doorman
     sessions: Sessions
     operators: Operators
+    password_age: PasswordAge
     clock: Clock
 
     def routes(self) -> list[OwnRoute]:
@@ -58,11 +63,11 @@ class SessionApi:
         ]
 
     async def _heartbeat(self, visit: Visit) -> Reply:
-        await self.sessions.use(await self.doorman.admit(visit), visit.caller, active=True)
+        await self.sessions.use(await self.doorman.admit(visit, when_expired=True), visit.caller, active=True)
         return Reply.own(204)
 
     async def _status(self, visit: Visit) -> Reply:
-        session = await self.sessions.current(await self.doorman.admit(visit))
+        session = await self.sessions.current(await self.doorman.admit(visit, when_expired=True))
         now, expiry, account = self.clock.now(), self.sessions.expiry, session.account
         lifetime_left = expiry.expires_at(session) - now
         idle_timeout = self.settings.idle_timeout
@@ -74,6 +79,8 @@ class SessionApi:
             # Under a short timeout, the warning must not open at once, nor before a heartbeat could be sent.
             warn_seconds=min(self.settings.warn_before, idle_timeout / 2),
             heartbeat_seconds=min(30, idle_timeout / 5),
+            password_due=self.password_age.due(session),
+            password_seconds_left=self.password_age.warning(session),
             csrf_token=self.doorman.csrf_token(session),
         )
         return Reply.json(status.as_json())

@@ -22,6 +22,7 @@ class StrapiWays(Ways):
     upstream = (("profile", "strapi"),)
     success, failure = 200, 400
     admin_target = "/admin/users/me"
+    work_target = "/content-manager/init"
     login_page = "/admin/auth/login"
     public_target = "/_health"
     polling = ("GET", "/upload/ai-metadata-jobs/latest")
@@ -63,6 +64,7 @@ class DjangoWays(Ways):
     success, failure = 302, 200
     admin = "/django-admin"
     admin_target = "/django-admin/"
+    work_target = "/django-admin/"
     login_page = "/django-admin/login/"
     public_target = "/"
     polling = None
@@ -72,6 +74,10 @@ class DjangoWays(Ways):
         token = client.cookies.setdefault("csrftoken", CSRF)
         return await client.send("POST", target, data={"csrfmiddlewaretoken": token} | (fields or {}))
 
+    async def submit(self, client, target, fields):
+        result = await self.post(client, target, fields)
+        assert result.status == 302, result.text
+
     async def log_in(self, client, name, password):
         return await self.post(client, self.login_page, {"username": name, "password": password})
 
@@ -80,12 +86,12 @@ class DjangoWays(Ways):
 
     async def change_password(self, client, account, new):
         fields = {"old_password": account.password, "new_password1": new, "new_password2": new}
-        assert (await self.post(client, "/django-admin/password_change/", fields)).status == 302
+        await self.submit(client, "/django-admin/password_change/", fields)
         account.password = new
 
     async def set_password(self, admin, account, new):
         fields = {"password1": new, "password2": new, "usable_password": "true"}
-        assert (await self.post(admin, f"/django-admin/auth/user/{account.id}/password/", fields)).status == 302
+        await self.submit(admin, f"/django-admin/auth/user/{account.id}/password/", fields)
         account.password = new
 
 
@@ -93,6 +99,7 @@ class WagtailWays(DjangoWays):
     upstream = (("profile", "wagtail"),)
     admin = "/admin"
     admin_target = "/admin/account/"
+    work_target = "/admin/"
     login_page = "/admin/login/"
     polling = ("GET", "/admin/editing-sessions/ping/wagtailcore/page/3/1/")
 
@@ -105,7 +112,7 @@ class WagtailWays(DjangoWays):
             "theme-contrast": "system",
             "theme-density": "default",
         }
-        assert (await self.post(client, "/admin/account/", fields | (more or {}))).status == 302
+        await self.submit(client, "/admin/account/", fields | (more or {}))
 
     async def change_password(self, client, account, new):
         fields = {"old_password": account.password, "new_password1": new, "new_password2": new}

@@ -25,6 +25,7 @@ class WordPress(Ways):
     upstream = (("profile", "wordpress"),)
     success, failure = 302, 200
     admin_target = "/wp-admin/profile.php"
+    work_target = "/wp-admin/edit.php"
     login_page = "/wp-login.php"
     public_target = "/?who"
     polling = ("GET", "/wp-admin/admin-ajax.php?action=heartbeat")
@@ -52,7 +53,7 @@ class WordPress(Ways):
 
     async def edit_user(self, client, account, fields, page="/wp-admin/user-edit.php"):
         form = {"action": "update", "user_id": account.id, "email": f"{account.name}@example.test", "nickname": "n"}
-        form["_wpnonce"] = await self.nonce(client, f"{page}?user_id={account.id}")
+        form["_wpnonce"] = await self.nonce(client, page if "profile" in page else f"{page}?user_id={account.id}")
         result = await client.send("POST", page, data=form | fields)
         assert result.status == 302, result.text
 
@@ -63,6 +64,10 @@ class WordPress(Ways):
     async def set_password(self, admin, account, new):
         await self.edit_user(admin, account, {"pass1": new, "pass2": new})
         account.password = new
+
+    async def set_password_by_rest(self, admin, account, new):
+        result = await self.rest(admin, "POST", f"/wp-json/wp/v2/users/{account.id}", json={"password": new})
+        assert result.status == 200, result.text
 
     async def rest(self, client, method, target, **options):
         nonce = (await client.get("/wp-admin/admin-ajax.php?action=rest-nonce")).text

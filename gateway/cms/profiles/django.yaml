@@ -21,15 +21,15 @@ routes:
     path: "{admin}/password_change/"
     ok: {status: 302}
     rotates: true
-    password: {new: body.new_password1}
+    password: {new: body.new_password1, current: body.old_password}
+  - {method: GET, path: "{admin}/password_change/", when_expired: true}
+  - {method: POST, path: "{admin}/*/*user/add/", password: {new: body.password1, is_first: true}}
   - method: POST
     path: "{admin}/*/*/*/password/"
     ok: {status: 302}
     rotates: true
-    password: {new: body.password1}
-    account:
-      id: path.2
-      ask: {path: ./, optional: true, take: {name: input.username}}
+    password: {new: body.password1, id: path.2, ask: &password_form {path: ./, optional: true, take: {name: input.username}}}
+    account: {id: path.2, ask: *password_form}
 
   # The user's form is read before and after: no reply says whom a change was about, or what it changed.
   - method: POST
@@ -80,7 +80,7 @@ end_session:
 
 browser:
   panels:
-    - {path: "{admin}", login_page: "{admin}/login/", return_parameter: next}
+    - {path: "{admin}", login_page: "{admin}/login/", return_parameter: next, password_page: "{admin}/password_change/"}
   signed_out_pages: ["{admin}/logout/", "{admin}/password_reset/"]
   edit_forms: form[method=post i]
   # A form that came back with errors.

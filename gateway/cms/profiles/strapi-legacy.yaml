@@ -16,6 +16,7 @@ routes:
   - kind: login
     method: POST
     path: [/admin/register, /admin/register-admin]
+    password: {new: [body.userInfo.password, body.password], is_first: true}
     login:
       failed: {status: 400, where: {body.error.message: "(?i)invalid registration|cannot register"}}
 
@@ -25,7 +26,7 @@ routes:
 
   - method: PUT
     path: /admin/users/me
-    password: {new: body.password}
+    password: {new: body.password, current: body.currentPassword}
     account: {name: reply.body.data.email}
 
 fit:

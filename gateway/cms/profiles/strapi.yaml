@@ -4,6 +4,7 @@ admin_path: /admin
 encoding: json
 paths: {ignore_case: true, ignore_final_slash: true}
 names: {fold: [lower]}
+password_fold: bcrypt
 top_role: strapi-super-admin
 
 # Plugins add admin routes at the root, so all is guarded but the public routes below.
@@ -31,6 +32,7 @@ routes:
     method: POST
     path: [/admin/register, /admin/register-admin]
     set: {deviceId: "{device}"}
+    password: {new: [body.userInfo.password, body.password], is_first: true}
     login:
       failed: {status: 400, where: {body.error.message: "(?i)invalid registration|cannot register"}}
 
@@ -57,11 +59,16 @@ routes:
 
   - method: PUT
     path: /admin/users/me
-    password: {new: body.password, ends_session: true}
+    password: {new: body.password, current: body.currentPassword, ends_session: true}
     account: {name: reply.body.data.email}
   - method: PUT
     path: /admin/users/*
-    password: {new: body.password}
+    password:
+      new: body.password
+      id: path.1
+      ask:
+        - {path: /admin/users/me/permissions, ok: {status: 200, where: {body.data.action: ^admin::users.update$}}}
+        - {path: "", take: {id: body.data.id}}
     # The path's id has many spellings; the reply's is the true one.
     account:
       id: reply.body.data.id
@@ -74,6 +81,13 @@ routes:
   - method: POST
     path: /admin/users/batch-delete
     account: {id: reply.body.data.id, deletes: true}
+
+  # What the panel needs to draw the profile page.
+  - method: GET
+    path: /admin/{users/me,users/me/permissions,information,providers/isSSOLocked,license-limit-information}
+    where: {header.authorization: "(?i)bearer"}
+    when_expired: true
+  - {method: POST, path: /admin/permissions/check, when_expired: true}
 
   - {kind: machine, path: /admin/transfer/runner/**, websocket: true}
 
@@ -149,7 +163,11 @@ errors:
 
 browser:
   panels:
-    - {path: "{admin}", login_page: "{admin}/auth/login", return_parameter: redirectTo, returns_within_panel: true}
+    - path: "{admin}"
+      login_page: "{admin}/auth/login"
+      return_parameter: redirectTo
+      returns_within_panel: true
+      password_page: "{admin}/me"
   signed_out_pages: ["{admin}/auth/"]
   token_storage: [jwtToken]
   own_account_pages: ["{admin}/me"]

@@ -34,27 +34,28 @@ routes:
     path: "{admin}/account/"
     ok: {status: 302}
     rotates: true
-    password: {new: body.password-new_password1}
+    password: {new: body.password-new_password1, current: body.password-old_password}
   - method: POST
     path: /**/django-admin/password_change/
     ok: {status: 302}
     rotates: true
-    password: {new: body.new_password1}
+    password: {new: body.new_password1, current: body.old_password}
+  - {method: GET, path: ["{admin}/account/", /**/django-admin/password_change/], when_expired: true}
+  - method: POST
+    path: ["{admin}/users/new/", /**/django-admin/*/*user/add/]
+    password: {new: body.password1, is_first: true}
   - method: POST
     path: "{admin_parent}/django-admin/*/*/*/password/"
     ok: {status: 302}
     rotates: true
-    password: {new: body.password1}
-    account:
-      id: path.2
-      ask: {path: ./, optional: true, take: {name: input.username}}
+    password: {new: body.password1, id: path.2, ask: &password_form {path: ./, optional: true, take: {name: input.username}}}
+    account: {id: path.2, ask: *password_form}
 
   # The user's form is read before and after: no reply says whom a change was about, or what it changed.
   - method: POST
     path: "{admin}/users/edit/*/"
     ok: {status: 302}
     rotates: true
-    password: {new: body.password1}
     account:
       id: path.1
       ask: &wagtail_form
@@ -66,6 +67,10 @@ routes:
           rights:
             from: [input.is_active, input.is_staff, input.is_superuser, input.groups, input.user_permissions]
             labelled: true
+    password:
+      new: body.password1
+      id: path.1
+      ask: {path: ./, headers: {X-Requested-With: XMLHttpRequest}, take: {name: input.username}}
   - method: POST
     path: "{admin}/users/delete/*/"
     ok: {status: 302}
@@ -153,8 +158,11 @@ errors:
 
 browser:
   panels:
-    - {path: "{admin}", login_page: "{admin}/login/", return_parameter: next}
-    - {path: "{admin_parent}/django-admin", login_page: "{admin_parent}/django-admin/login/", return_parameter: next}
+    - {path: "{admin}", login_page: "{admin}/login/", return_parameter: next, password_page: "{admin}/account/"}
+    - path: "{admin_parent}/django-admin"
+      login_page: "{admin_parent}/django-admin/login/"
+      return_parameter: next
+      password_page: "{admin_parent}/django-admin/password_change/"
   signed_out_pages: ["{admin}/password_reset/", "{admin_parent}/django-admin/logout/", "{admin_parent}/_util/login/"]
   edit_forms: form[method=post i]
   # A form that came back with errors.

@@ -9,6 +9,7 @@ names:
   refuse: (?i)%[0-9a-f]{2}|&.+;|[£€]    # WordPress would cut these out of the name, or swap them
   by_email: true
 protect: "{admin}/**"
+password_fold: trim
 top_role: administrator
 method_overrides: [query._method, header.x-http-method-override]
 member_roles: [subscriber, customer]
@@ -27,11 +28,21 @@ routes:
     path: "{admin}{,/network,/user}/{profile,user-edit}.php/**"
     ok: {status: 302, where: {header.location: "[?&]updated=1"}}
     rotates: true
-    password: {new: body.pass1}
+    password:
+      new: body.pass1
+      id: [body.user_id, query.user_id]
+      ask: &may_edit
+        - &nonce {path: "{admin}/admin-ajax.php?action=rest-nonce", take: {nonce: {from: text, pattern: '^\s*(\w+)\s*$'}}}
+        - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/{which}&context=edit"
+          headers: {X-WP-Nonce: "{nonce}"}
+          ok: {status: 200, where: {header.allow: POST}}
+          take: {id: body.id}
     account:
       id: {from: reply.header.location, pattern: 'user-edit\.php\?user_id=(\d+)'}
       or_own: true
       roles: body.role
+  - {method: GET, path: "{admin}/profile.php", unless: {target: '\?(?!updated=1$)'}, when_expired: true}
+  - {method: POST, path: "{admin}{,/network}/user-new.php/**", password: {new: body.pass1, is_first: true}}
   - path: "{admin}/users.php/**"
     where: {param.action: ^dodelete$}
     ok: {status: 302, where: {header.location: "[?&]update=(del|err_admin_del)"}}
@@ -46,6 +57,7 @@ routes:
     path: "{admin}/admin-ajax.php/**"
     needs_session: false
     where: {header.cookie: wordpress, param.action: ^heartbeat$}
+  - {method: POST, path: "{admin}/admin-ajax.php", where: {header.cookie: wordpress, param.action: ^generate-password$}, needs_session: false, when_expired: true}
   - {path: "{admin}/admin-{ajax,post}.php/**", needs_session: false}
 
   - {kind: anonymous, path: "{admin}/{install,upgrade,maint/repair}.php", credentials: none}
@@ -71,7 +83,14 @@ routes:
     path: *login
     where: {param.action: ^(resetpass|rp)$}
     canonical: true
-    password: {new: body.pass1, is_reset: true}
+    password:
+      new: body.pass1
+      is_reset: true
+      id: {from: header.cookie, pattern: 'wp-resetpass-[0-9a-f]{32}=[^;]+'}
+      ask:
+        path: "{admin_parent}/wp-login.php?action=rp"
+        headers: {Cookie: "{which}"}
+        take: {name: {from: text, pattern: 'id="user_login" value="([^"]+)"'}}
     ok: {status: 200, where: {header.set-cookie: ^wp-resetpass-}}
     failed: {status: 302}
   - kind: public
@@ -114,7 +133,10 @@ routes:
       where:
         header.access-control-expose-headers: X-WP-Total
         text: '^\s*\{("deleted":true,"previous":\{)?"id":\d+,"username":'
-    password: {new: param.password}
+    password: &rest_password
+      new: [body.password, query.password]
+      id: {from: [body.rest_route, query.rest_route, path], first: true, pattern: '(?i)/wp/v2/users/([^/]+)'}
+      ask: *may_edit
     account: &rest_user
       id: [reply.body.id, reply.body.previous.id]
       roles: reply.body.roles
@@ -124,7 +146,7 @@ routes:
     needs_session: false
     rotates: true
     ok: *rest_edit
-    password: {new: param.password}
+    password: *rest_password
     account: *rest_user
   - method: POST
     path: /**
@@ -132,8 +154,14 @@ routes:
     needs_session: false
     rotates: true
     ok: *rest_edit
-    password: {new: param.password}
+    password: *rest_password
     account: *rest_user
+
+  - method: POST
+    path: /**
+    where: {target: '(?i)(/wp-json|[?&]rest_route=)/wp/v2/users/?([?&]|$)'}
+    needs_session: false
+    password: {new: [body.password, query.password], is_first: true}
 
   - {kind: background, path: /**/wp-json/wp/v2/*/*/autosaves, needs_session: false}
   - {kind: background, path: /**, needs_session: false, where: {query.rest_route: /autosaves$}}
@@ -147,7 +175,7 @@ fit:
       or upstream.admin_path. After a redirect, set public_url. A plugin that moves the login needs its own route.
 
 whoami:
-  - &nonce {path: "{admin}/admin-ajax.php?action=rest-nonce", take: {nonce: {from: text, pattern: '^\s*(\w+)\s*$'}}}
+  - *nonce
   - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/me&context=edit"
     headers: {X-WP-Nonce: "{nonce}"}
     take: {id: body.id, name: body.username, email: body.email, roles: body.roles}
@@ -163,7 +191,10 @@ errors:
 
 browser:
   panels:
-    - {path: "{admin}", login_page: "{admin_parent}/wp-login.php", return_parameter: redirect_to}
+    - path: "{admin}"
+      login_page: "{admin_parent}/wp-login.php"
+      return_parameter: redirect_to
+      password_page: "{admin}/profile.php#password"
   # The post editors say by themselves whether they have unsaved edits.
   edit_forms: form[method=post i]:not(#post)
   own_account_pages: ["{admin}/profile.php"]

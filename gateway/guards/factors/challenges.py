@@ -68,7 +68,9 @@ class Challenges:
         account = await tx.accounts.get(challenge.account_id) if challenge else None
         if not (challenge and account) or challenge.ends_at <= tx.now or challenge.stage not in (stages or list(Stage)):
             raise Refusal(Reason.CHALLENGE_UNKNOWN)
-        if challenge.session_id and not await tx.sessions.sealed(challenge.session_id):
+        # However often it is renewed, a session's challenge must not keep an old proof alive.
+        is_stale = challenge.created_at + ENROLLING_LIFE <= tx.now
+        if challenge.session_id and (is_stale or not await tx.sessions.sealed(challenge.session_id)):
             raise Refusal(Reason.CHALLENGE_UNKNOWN)
         return Case(challenge, account, await self.policy.options(tx, account))
 

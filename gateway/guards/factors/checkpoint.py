@@ -1,11 +1,11 @@
 """Whether a right password is enough, and the opening of a challenge where it is not."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from gateway.events.bus import Events
 from gateway.events.event import Caller, Event, Kind
-from gateway.guards.devices import DeviceProof, Devices
+from gateway.guards.devices import Devices
 from gateway.guards.factors.challenges import Challenges, Held
 from gateway.guards.factors.limits import Limits
 from gateway.guards.factors.options import FactorPolicy
@@ -27,17 +27,21 @@ class Checkpoint:
     devices: Devices
     events: Events
 
-    async def is_due(self, tx: Transaction, account: Account, roles: Iterable[str], proof: DeviceProof) -> bool:
+    async def is_due(
+        self, tx: Transaction, account: Account, roles: Iterable[str], device_ids: Collection[str]
+    ) -> bool:
         options = await self.policy.options(tx, account)
         # The roles on record too, so that a probe which fails this once takes no duty away.
         if not (options.own or options.has_twin or self.policy.requires([*roles, *account.roles])):
             return False
         trusted = await self.devices.trusted(tx, account, self.policy.settings.trust_device_for)
-        return proof.after_reset or not any(device.id in proof.ids for device in trusted)
+        return not any(device.id in device_ids for device in trusted)
 
-    async def hold(self, tx: Transaction, account: Account, caller: Caller, held: Held) -> str | Refusal:
-        """The challenge's id."""
-        if refusal := await self.limits.spend(tx, "start", caller.address, account.id):
+    async def hold(
+        self, tx: Transaction, account: Account, caller: Caller, device_id: str | None, held: Held
+    ) -> str | Refusal:
+        """The challenge's id. A known device has its own count, which whoever has the password cannot use up."""
+        if refusal := await self.limits.spend(tx, "start", caller.address, device_id or account.id):
             return refusal
         options = await self.policy.options(tx, account)
         self.events.record(tx, Event(Kind.FACTOR_REQUESTED, caller, account, details={"methods": list(options.proofs)}))

@@ -53,7 +53,7 @@ class Enrolling:
 
     async def complete(self, secret: str, proof: Proof, name: str) -> list[str]:
         """Returns recovery codes if they are new."""
-        case = await self.proofs.take_turn(secret, proof.caller, Stage.ENROLLING)
+        case = await self.proofs.take_turn(secret, proof, Stage.ENROLLING)
         code_hash = await self.email_codes.hash_of(case.challenge, proof.code)
         outcome = await self.database.write(lambda tx: self._complete(tx, secret, proof, name, code_hash))
         if isinstance(outcome, Refusal):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gateway.events.bus import Events
-from gateway.events.event import Agent, Event, Kind
+from gateway.events.event import Agent, Caller, Event, Kind
 from gateway.guards.factors.challenges import Challenges
 from gateway.guards.factors.limits import Limits
 from gateway.guards.factors.options import FactorPolicy
@@ -31,8 +31,12 @@ class Keyring:
         if factor.kind == FactorKind.PASSKEY and len(options.of(FactorKind.PASSKEY)) >= MOST_PASSKEYS:
             raise Refusal(Reason.BAD_REQUEST, f"an account has at most {MOST_PASSKEYS} passkeys")
         # A new app takes the old one's place, and either takes the mailbox's.
-        replaced = [FactorKind.TOTP] if factor.kind == FactorKind.TOTP else []
-        await tx.factors.remove_all(account.id, FactorKind.EMAIL, FactorKind.OPERATOR_CODE, *replaced)
+        for old in options.own:
+            if old.kind == FactorKind.EMAIL or old.kind == factor.kind == FactorKind.TOTP:
+                await self._drop(tx, account, old, by)
+        if not options.own:
+            await tx.devices.distrust(account.id)
+        await tx.factors.remove_all(account.id, FactorKind.OPERATOR_CODE)
         await tx.factors.add(factor)
         # A challenge from before may be open to enrolling on the password alone.
         await self.challenges.void(tx, account, spared=within)
@@ -50,11 +54,8 @@ class Keyring:
             if self.policy.requires(account.roles) and not self.policy.offers_email(account):
                 raise Refusal(Reason.FACTOR_NEEDED)
             await tx.factors.remove_all(account.id)
-        await tx.factors.remove(factor.id)
-        # It may be removed because it was lost, and whoever found it may have had a browser trusted.
-        await tx.devices.distrust(account.id)
+        await self._drop(tx, account, factor, by)
         await self.challenges.void(tx, account)
-        self._record(tx, Kind.FACTOR_REMOVED, by, account, factor)
 
     async def renew_recovery_codes(self, tx: Transaction, account: Account, by: Agent) -> list[str]:
         if not (await self.policy.options(tx, account)).own:
@@ -74,6 +75,13 @@ class Keyring:
         await self.challenges.close_first_use(tx, account)
         self.events.record(tx, Event(Kind.OPERATOR_CODE_ISSUED, by, account))
         return (await self.paper_codes.issue(tx, account, FactorKind.OPERATOR_CODE, 1))[0]
+
+    async def _drop(self, tx: Transaction, account: Account, factor: Factor, by: Agent) -> None:
+        """It may have been lost, and whoever found it may have had a browser trusted or a session proved."""
+        await tx.factors.remove(factor.id)
+        await tx.devices.distrust(account.id)
+        await tx.sessions.forget_proofs(account.id, spared=by.session if isinstance(by, Caller) else None)
+        self._record(tx, Kind.FACTOR_REMOVED, by, account, factor)
 
     def _record(self, tx: Transaction, kind: Kind, by: Agent, account: Account, factor: Factor) -> None:
         self.events.record(tx, Event(kind, by, account, details={"method": factor.kind, "name": factor.name or None}))

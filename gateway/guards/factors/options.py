@@ -61,8 +61,7 @@ class FactorPolicy:
             if factor.kind != FactorKind.OPERATOR_CODE or factor.created_at + OPERATOR_CODE_LIFE > tx.now
         ]
         kinds = {FactorKind(factor.kind) for factor in factors}
-        twins = [twin.id for twin in await self._accounts.twins(tx, account)]
-        has_twin = bool(twins) and any(factor.kind in OWN_KINDS for factor in await tx.factors.of(*twins))
+        has_twin = kinds.isdisjoint(OWN_KINDS) and await self._has_twin(tx, account)
         proofs = kinds - {FactorKind.EMAIL}
         # Else the mailbox would be a way round the stronger factor.
         if self.has_mail and account.mail_to and not has_twin and kinds.isdisjoint(OWN_KINDS[:2]):
@@ -70,3 +69,8 @@ class FactorPolicy:
         by_password = self.settings.enrolment is Enrolment.FIRST_USE and bool(self.enrollable)
         first_use = by_password and not (kinds or proofs or has_twin)
         return Options(factors, tuple(kind for kind in FactorKind if kind in proofs), first_use, has_twin)
+
+    async def _has_twin(self, tx: Transaction, account: Account) -> bool:
+        twins = await self._accounts.twins(tx, account)
+        by_mail = self.has_mail and not account.mail_to and any(t.mail_to and self.requires(t.roles) for t in twins)
+        return by_mail or (bool(twins) and bool(await tx.factors.of(*(twin.id for twin in twins))))

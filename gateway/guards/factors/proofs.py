@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from gateway.config.values import IPAddress
 from gateway.events.bus import Events
 from gateway.events.event import Caller, Event, Kind
 from gateway.guards.factors import paper_codes, totp
@@ -16,9 +17,11 @@ from gateway.guards.factors.paper_codes import PaperCodes
 from gateway.guards.factors.passkeys import Party, Passkeys
 from gateway.refusal import Reason, Refusal
 from gateway.store.database import Database
-from gateway.store.factors import FactorKind, Stage
+from gateway.store.factors import Factor, FactorKind, Stage
 from gateway.store.keys import Key
 from gateway.store.transaction import Transaction
+
+_GUESSABLE = (FactorKind.EMAIL, FactorKind.TOTP)
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Passed:
     account_id: str
     since: float
     held: Held
+    spent: Factor | None = None
 
 
 @dataclass
@@ -52,7 +56,7 @@ class Proofs:
 
     async def verify(self, secret: str, proof: Proof) -> Passed | None:
         """None if the challenge goes on to enrolling."""
-        case = await self.take_turn(secret, proof.caller, Stage.PROVING)
+        case = await self.take_turn(secret, proof, Stage.PROVING)
         is_email = self._kind_of(case, proof) is FactorKind.EMAIL
         code_hash = await self.email_codes.hash_of(case.challenge, proof.code) if is_email else None
         outcome = await self.database.write(lambda tx: self._judge(tx, secret, proof, code_hash))
@@ -60,16 +64,20 @@ class Proofs:
             raise outcome
         return outcome
 
-    async def take_turn(self, secret: str, caller: Caller, stage: Stage) -> Case:
+    async def take_turn(self, secret: str, proof: Proof, stage: Stage) -> Case:
+        def counted(case: Case) -> tuple[IPAddress, str | None]:
+            """What cannot be guessed is limited by address alone, so that a guesser cannot keep the owner out."""
+            return proof.caller.address, case.account.id if self._kind_of(case, proof) in _GUESSABLE else None
+
         async def look(tx: Transaction) -> Case:
             case = await self.challenges.find(tx, secret, stage)
-            if refusal := await self.limits.refusal(tx, "verify", caller.address, case.account.id):
+            if refusal := await self.limits.refusal(tx, "verify", *counted(case)):
                 raise refusal
             return case
 
         async def take(tx: Transaction) -> Case:
             case = await look(tx)
-            await self.limits.spend(tx, "verify", caller.address, case.account.id)
+            await self.limits.spend(tx, "verify", *counted(case))
             return case
 
         # A look without the write lock first, so that a flood of refused tries holds nobody up.
@@ -109,8 +117,7 @@ class Proofs:
             return Refusal(Reason.TOO_MANY_TRIES, details={"triesLeft": 0})
         if kind is FactorKind.EMAIL and challenge.expires_at <= tx.now:
             return Refusal(Reason.CODE_EXPIRED)
-        # What cannot be guessed stays open, so that a guesser cannot keep the owner out.
-        if kind in (FactorKind.EMAIL, FactorKind.TOTP) and (wait := await self.limits.wait_left(tx, account)):
+        if kind in _GUESSABLE and (wait := await self.limits.wait_left(tx, account)):
             return Refusal(Reason.TOO_MANY_TRIES, retry_after=wait)
 
         proved = await self._check(tx, case, kind, proof, code_hash)
@@ -126,7 +133,9 @@ class Proofs:
         if challenge.session_id:
             await tx.sessions.note_proof(challenge.session_id, tx.now)
         elif self.policy.is_enough(proved, case.options):
-            return await self._pass(tx, case)
+            unspent = await tx.factors.of(account.id) if proved is FactorKind.RECOVERY else case.options.factors
+            spent = next((code for code in case.options.of(FactorKind.RECOVERY) if code not in unspent), None)
+            return replace(await self._pass(tx, case), spent=spent)
         await self.challenges.advance(tx, challenge, Stage.ENROLLING)
         return None
 

@@ -12,6 +12,7 @@ from gateway.operations.audit import AuditOperations
 from gateway.operations.bans import BanOperations
 from gateway.operations.own_account import OwnAccountOperations
 from gateway.operations.own_factors import OwnFactorOperations
+from gateway.operations.passwords import PasswordOperations
 from gateway.operations.policy import PolicyOperations
 from gateway.operations.sessions import SessionOperations
 from gateway.operations.statistics import StatisticsOperations
@@ -51,6 +52,8 @@ ENDPOINTS = (
     Endpoint("PUT", "api/accounts/{account}/email", Right.MANAGE, AccountOperations.set_email),
     Endpoint("DELETE", "api/accounts/{account}/factors", Right.MANAGE, AccountOperations.reset_factors),
     Endpoint("POST", "api/accounts/{account}/enrolment-code", Right.MANAGE, AccountOperations.enrolment_code),
+    Endpoint("POST", "api/accounts/{account}/expire-password", Right.MANAGE, PasswordOperations.expire),
+    Endpoint("POST", "api/passwords/expire", Right.MANAGE, PasswordOperations.expire_all),
     Endpoint("GET", "api/locks", Right.VIEW, AccountOperations.locks),
     Endpoint("GET", "api/bans", Right.VIEW, BanOperations.page),
     Endpoint("POST", "api/bans", Right.MANAGE, BanOperations.add),

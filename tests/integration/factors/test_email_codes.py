@@ -73,7 +73,7 @@ async def test_the_default_limits_by_account_and_by_address(lab, stand_in, step,
     async def allowed(address):
         client, account = gateway.client(address), await stand_in.new_account()
         challenge = None if step == "start" else await Challenge.of_login(client, account)
-        values = {"code": "a" * 12} if step == "verify" else {}
+        values = {"code": "0"} if step == "verify" else {}
         for count in range(30):
             result = await (challenge.send(step, **values) if challenge else client.log_in(account))
             if result.reason == "rate_limited":

@@ -1,7 +1,6 @@
 """Apps, passkeys, recovery codes, trusted browsers, and what it takes to change them."""
 
 import asyncio
-from dataclasses import replace
 
 import pytest
 
@@ -109,7 +108,7 @@ async def test_a_passkey_signs_for_its_own_challenge_site_and_account_once(lab, 
         assert (await challenge.send("verify", passkey=answer)).reason == "code_wrong"
 
 
-@pytest.mark.parametrize("ending", ["time", "owner", "password", "reset", "unnamed reset"])
+@pytest.mark.parametrize("ending", ["time", "owner", "password", "reset", "new app", "unseen password"])
 async def test_a_trusted_browser_is_not_asked_until_its_trust_ends(lab, stand_in, enrolled, ending):
     gateway, account, client, app, challenge = enrolled
     copy_from_before = client.device_only()
@@ -125,13 +124,14 @@ async def test_a_trusted_browser_is_not_asked_until_its_trust_ends(lab, stand_in
             await client.api("DELETE", f"account/trusted-devices/{device['id']}")
         case "password":
             await stand_in.change_password(client, account, "Changed-pass-77")
+        case "new app":
+            proof = await Challenge.of_session(client)
+            await proof.verify(app.next_code())
+            await proof.enrol_app(lab.clock)
         case "reset":
             await gateway.command("accounts", "reset-factors", account.name)
         case _:
-            devices = gateway.parts.devices
-            client.cookies["gateway_device"] = devices.write(
-                replace(devices.read(client.cookies["gateway_device"]), after_reset=True)
-            )
+            account.password = stand_in.accounts[account.id].password = "Changed-pass-77"
     await challenge(client)
 
 
@@ -167,6 +167,7 @@ async def test_a_change_on_the_account_page_takes_a_fresh_proof_and_is_mailed(la
         "An authenticator app was added to",
         "An authenticator app was removed from",
         "E-mail as a second factor was added to",
+        "E-mail as a second factor was removed from",
         "New recovery codes were made for",
     ]
     assert await gateway.metric("gateway_factor_changes_total", change="added") == 2
@@ -229,3 +230,39 @@ async def test_a_method_that_is_no_longer_allowed_only_opens_the_way_to_another(
     assert (await challenge.send("verify", code=app.next_code())).json["methods"] == ["passkey"]
     assert gateway.parts.settings.second_factor.required.roles == ("a", "b")
     assert "needs mail.url" in (await gateway.command("settings", "set", "second_factor.methods", "email")).output
+
+
+async def test_a_proof_grows_old_and_goes_with_the_factor_that_gave_it(lab, stand_in, mailbox):
+    gateway, account = (
+        await lab.start(stand_in, second_factor=ALL, mail=mailbox.settings, **UNHURRIED),
+        await stand_in.new_account(),
+    )
+    (owner, app), finder = await with_app(gateway, account, mailbox), gateway.client()
+    await (await Challenge.of_login(finder, account)).verify(app.next_code())
+    await (await Challenge.of_session(owner)).enrol_app(lab.clock)
+    assert (await finder.api("POST", "account/recovery-codes")).reason == "proof_required"
+    challenge, reasons = await Challenge.of_session(owner), []
+    for _ in range(2):
+        lab.clock.advance(9 * MINUTE)
+        reasons.append((await challenge.send("enrol", method="address", address="new@example.test")).reason)
+    assert reasons == [None, "challenge_unknown"]
+
+
+async def test_whoever_has_the_password_cannot_use_up_the_turns_of_the_owner_s_browser(lab, stand_in):
+    gateway, account = await lab.start(stand_in, second_factor={"required": "all"}), await stand_in.new_account()
+    owner, app = await with_app(gateway, account)
+    for _ in range(4):
+        challenge = await Challenge.of_login(gateway.client(), account)
+        for _ in range(3):
+            reason = await challenge.verify("0")
+    assert (reason, (await gateway.client().log_in(account)).reason) == ("rate_limited",) * 2
+    assert await (await Challenge.of_login(owner, account)).verify(app.recovery_codes[0]) is None
+
+
+async def test_a_recovery_code_is_not_lost_to_a_sign_in_that_is_rejected(lab, stand_in):
+    gateway = await lab.start(stand_in, second_factor=ALL, sessions={"on_second_login": "reject"})
+    account = await stand_in.new_account()
+    _, app = await with_app(gateway, account)
+    for reason in ("session_active", None, "code_wrong"):
+        assert await (await Challenge.of_login(gateway.client(), account)).verify(app.recovery_codes[0]) == reason
+        lab.clock.advance(HOUR)

@@ -117,7 +117,9 @@ async def test_roles_decide_who_must_and_whoever_has_a_factor_is_always_asked(la
 
 async def test_a_role_whose_probe_fails_is_taken_to_be_held(lab, stand_in):
     (lab.folder / "probing.yaml").write_text(
-        "extends: strapi\nwhoami: [{path: /admin/users/me, take: {id: body.data.id}}, {path: /probe, role: boss}]"
+        "extends: strapi\nwhoami: [{path: /admin/users/me, take: {id: body.data.id}}, {path: /probe, role: boss}]\n"
+        "routes: {kind: login, path: /admin/login, "
+        "login: {name: email, password: password, failed: {status: 400}, members: true}}"
     )
     gateway = await lab.start(
         stand_in, upstream={"profile": "probing.yaml"}, second_factor={"required": {"roles": "boss"}}
@@ -127,21 +129,43 @@ async def test_a_role_whose_probe_fails_is_taken_to_be_held(lab, stand_in):
         assert (await gateway.client().log_in(await stand_in.new_account())).reason == reason
 
 
-async def test_another_spelling_of_a_name_is_no_way_round_the_factor(lab, stand_in):
+@pytest.mark.parametrize("case", ["new spelling", "old spelling", "unfinished", "e-mail alone"])
+async def test_another_spelling_of_a_name_is_no_way_round_the_factor(lab, stand_in, mailbox, case):
     # As on Django with a login that ignores case: the CMS does not say who signed in.
-    (lab.folder / "nameless.yaml").write_text(
-        "extends: strapi\nwhoami: []\nnames: {fold: []}\ncredentials: {owner_claim: null}"
+    profile = "extends: strapi\nwhoami: []\nnames: {fold: []}\ncredentials: {owner_claim: null}"
+    (lab.folder / "nameless.yaml").write_text(profile)
+    settings, account = (
+        {"upstream": {"profile": "nameless.yaml"}, "mail": mailbox.settings},
+        await stand_in.new_account(),
     )
-    settings = {"upstream": {"profile": "nameless.yaml"}}
-    account = await stand_in.new_account()
-    await with_app(await lab.start(stand_in, second_factor=ALL, **settings), account)
-    challenge = await Challenge.of_login(
-        (await lab.start(stand_in, **settings)).client(), Account(account.name.upper())
-    )
+    optional, required = await lab.start(stand_in, **settings), await lab.start(stand_in, second_factor=ALL, **settings)
+    twin = Account(account.name.upper())
+    if case == "old spelling":
+        await optional.client().signed_in(twin)
+    own = await Challenge.of_login(required.client(), account)
+    if case == "e-mail alone":
+        await required.command("accounts", "set-email", account.name, "set@example.test")
+    else:
+        await own.enrol_app(lab.clock)
+    if "spelling" in case:
+        await own.send("finish")
+    challenge = await Challenge.of_login((required if case == "e-mail alone" else optional).client(), twin)
     assert (challenge.view["methods"], (await challenge.send("enrol", method="totp")).reason) == (
         [],
         "challenge_unknown",
     )
+
+
+async def test_a_member_who_becomes_an_editor_gets_a_code_at_the_address_that_wagtail_now_shows(lab, wagtail, mailbox):
+    gateway, member = (
+        await lab.start(wagtail, second_factor=ALL, mail=mailbox.settings),
+        await wagtail.new_account("member"),
+    )
+    await wagtail.post(gateway.client(), "/_util/login/", {"username": member.name, "password": PASSWORD})
+    direct = await gateway.client().past_the_gateway().signed_in(await wagtail.new_account("admin"))
+    user = {"username": member.name, "email": "promoted@example.test", "first_name": "A", "last_name": "B"}
+    await wagtail.submit(direct, f"/admin/users/edit/{member.id}/", user | {"is_active": "on", "is_superuser": "on"})
+    assert (await Challenge.of_login(gateway.client(), member)).view["methods"] == ["email"]
 
 
 @pytest.mark.parametrize("change", ["password", "forget", "reset-factors"])

@@ -26,14 +26,15 @@ async def test_every_route_takes_its_right(lab, stand_in):
         *[await gateway.client().signed_in(a) for a in (editor, viewer)],
         await gateway.operator(),
     ]
-    for endpoint in ENDPOINTS:
+    assert [(await caller.get("/_gateway/console", PAGE)).status for caller in callers] == [302, 403, 200, 200]
+    assert [(await caller.get("/_gateway/account", PAGE)).status for caller in callers] == [302, 200, 200, 200]
+    assert [(await caller.api("GET", "session")).json["operator"] for caller in callers[1:]] == [None, "view", "manage"]
+    # The one that expires every password comes last.
+    for endpoint in sorted(ENDPOINTS, key=lambda each: each.path == "api/passwords/expire"):
         reasons = [(await caller.api(endpoint.method, route_of(endpoint))).reason for caller in callers]
         is_own, reads = endpoint.path.startswith("api/account/"), endpoint.method == "GET"
         assert reasons[0] == "login_required"
         assert [reason == "forbidden" for reason in reasons[1:]] == [not is_own, not (is_own or reads), False], endpoint
-    assert [(await caller.get("/_gateway/console", PAGE)).status for caller in callers] == [302, 403, 200, 200]
-    assert [(await caller.get("/_gateway/account", PAGE)).status for caller in callers] == [302, 200, 200, 200]
-    assert [(await caller.api("GET", "session")).json["operator"] for caller in callers[1:]] == [None, "view", "manage"]
 
 
 async def test_each_cms_s_top_role_manages_unless_the_settings_name_another(lab, cms):
@@ -148,6 +149,7 @@ async def test_the_openapi_file_is_current_and_every_answer_meets_it(lab, stand_
         ("put", "/api/accounts/{account}/email"): (f"/api/accounts/{name}/email", {"email": "a@example.test"}),
         ("delete", "/api/accounts/{account}/factors"): (f"/api/accounts/{name}/factors", None),
         ("post", "/api/accounts/{account}/enrolment-code"): (f"/api/accounts/{name}/enrolment-code", None),
+        ("post", "/api/accounts/{account}/expire-password"): (f"/api/accounts/{name}/expire-password", None),
         ("post", "/api/bans"): ("/api/bans", {"address": "192.0.2.1", "duration": "1h"}),
         ("delete", "/api/bans"): ("/api/bans?address=192.0.2.1", None),
         ("patch", "/api/settings"): ("/api/settings", {"set": {"lockout.enabled": False}}),

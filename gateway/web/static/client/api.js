@@ -39,6 +39,8 @@ export async function askStatus() {
       warnBefore: data.warnSeconds * 1000,
       heartbeatEvery: data.heartbeatSeconds * 1000,
       csrfToken: data.csrfToken,
+      passwordDue: data.passwordDue,
+      passwordExpiresAt: data.passwordSecondsLeft && now + data.passwordSecondsLeft * 1000,
     };
   } catch {
     return { state: "unreachable" };

@@ -21,7 +21,7 @@ export function offerLinks(page, screen, session) {
   if (PAGES.includes(wanted)) keep(RETURN_KEY, wanted);
   // A single-page panel changes its address without telling anyone.
   setInterval(() => {
-    const live = page.isSignedOutPage ? null : session();
+    const live = page.isSignedOutPage || session()?.passwordDue ? null : session();
     const back = live && kept(RETURN_KEY);
     if (back) {
       forget(RETURN_KEY);

@@ -7,6 +7,7 @@ import { Keeper } from "./keeper.js";
 import { offerLinks } from "./links.js";
 import { watchNetwork } from "./network.js";
 import { PanelPage } from "./panel.js";
+import { watchPassword } from "./password.js";
 import { Screen } from "./screen.js";
 import { leaveForSecondStep } from "./second_step.js";
 
@@ -78,6 +79,7 @@ function keepSession(config) {
   const keeper = new Keeper(page, screen, exit);
   keeper.start();
   offerLinks(page, screen, () => keeper.session);
+  watchPassword(page, screen, () => keeper.session);
   watchActivity(() => keeper.noteActivity());
   return {
     paused: () => exit.paused,
@@ -85,6 +87,7 @@ function keepSession(config) {
     onReply(header) {
       if (header("X-Gateway-Session")) void keeper.signedIn();
       if (header("X-Gateway-Reason") === "second_factor_required") return leaveForSecondStep(page.login);
+      if (header("X-Gateway-Reason") === "password_expired") void keeper.check();
       const reason = header(config.reloadHeader);
       return reason || header("X-Gateway-Reason") === "login_required" ? keeper.refused(reason) : null;
     },

@@ -18,7 +18,12 @@ export class PanelPage {
   constructor(browser, base) {
     this.#browser = {
       ...browser,
-      panels: browser.panels.map((panel) => ({ ...panel, path: base + panel.path, login_page: base + panel.login_page })),
+      panels: browser.panels.map((panel) => ({
+        ...panel,
+        path: base + panel.path,
+        login_page: base + panel.login_page,
+        password_page: panel.password_page && base + panel.password_page,
+      })),
       own_account_pages: browser.own_account_pages.map((page) => base + page),
       signed_out_pages: browser.signed_out_pages.map((page) => base + page),
     };
@@ -61,6 +66,14 @@ export class PanelPage {
 
   get isOwnAccountPage() {
     return this.#browser.own_account_pages.some((page) => `${location.pathname}/`.startsWith(page.replace(/\/?$/, "/")));
+  }
+
+  get passwordPage() {
+    return this.#panel.password_page;
+  }
+
+  get isPasswordPage() {
+    return location.pathname === this.passwordPage?.split("#")[0];
   }
 
   /** The name of this page, if it is one of the gateway's own. */

@@ -1,4 +1,4 @@
-// What the script shows: the countdown, the cover over unsaved edits, the notice on the login page, and the link.
+// What the script shows: the countdown, the cover over unsaved edits, the notice on the login page, the banner and the link.
 
 import { STYLE } from "./style.js";
 
@@ -24,6 +24,7 @@ export class Screen {
   #dialog = null;
   #timer = element("span", { role: "timer" });
   #title = "";
+  #banner = "";
   /** @type {string | null} Which dialog is open: "idle", "lifetime" or "cover". */
   showing = null;
 
@@ -103,6 +104,29 @@ export class Screen {
     if (!reason || !Object.hasOwn(this.#words, reason)) return;
     const dismiss = element("button", { className: "quiet", onclick: () => this.notice(null) }, this.#words.dismiss);
     this.#show(element("div", { className: "notice" }, element("p", { role: "alert" }, this.#words[reason]), dismiss));
+  }
+
+  /** @param {{text: string, until?: number, link: string | null, newTab: boolean, onDismiss?: () => void} | null} wanted */
+  banner(wanted) {
+    const text = wanted && this.#words[wanted.text].replace("{when}", this.#fromNow(wanted.until ?? Date.now()));
+    const [shown, title] = [this.#root.querySelector(".banner"), JSON.stringify([text, wanted?.link, wanted?.newTab])];
+    if (shown && this.#banner === title) return;
+    shown?.remove();
+    this.#banner = title;
+    if (!wanted || !text) return;
+    const { link, newTab, onDismiss } = wanted;
+    const banner = element("div", { className: "banner" }, element("p", { role: "status" }, text));
+    if (link) banner.append(element("a", { href: link, target: newTab ? "_blank" : "" }, this.#words[newTab ? "changeInTab" : "changePassword"]));
+    if (onDismiss) banner.append(element("button", { className: "quiet", onclick: onDismiss }, this.#words.dismiss));
+    this.#show(banner);
+  }
+
+  /** @param {number} moment */
+  #fromNow(moment) {
+    const hours = (moment - Date.now()) / 3_600_000;
+    const format = new Intl.RelativeTimeFormat(this.#host.lang);
+    if (hours > 36) return format.format(Math.round(hours / 24), "day");
+    return hours > 1.5 ? format.format(Math.round(hours), "hour") : format.format(Math.ceil(hours * 60), "minute");
   }
 
   /**

@@ -2,7 +2,7 @@
 
 export const STYLE = `
 :host { all: initial; }
-dialog, .notice {
+dialog, .notice, .banner {
   color-scheme: light dark; box-sizing: border-box; font: 16px/1.5 system-ui, sans-serif;
   color: light-dark(#1b1e27, #eceef3); background: light-dark(#fff, #20232c);
   border: 1px solid light-dark(#d9dce4, #373b48); border-radius: 12px; pointer-events: auto;
@@ -20,12 +20,14 @@ button, a {
 }
 .quiet { background: none; color: inherit; font-weight: 400; text-decoration: underline; }
 :focus-visible { outline: 3px solid light-dark(#1b1e27, #fff); outline-offset: 2px; }
-.notice {
+.notice, .banner {
   position: fixed; z-index: 2147483647; inset: 16px 16px auto; display: flex; align-items: center; gap: 8px;
   width: fit-content; margin: auto; padding: 6px 6px 6px 18px; border-left: 5px solid #d98a00;
   box-shadow: 0 6px 24px rgb(0 0 0 / 18%);
 }
-.notice p { margin: 0; }
+.banner { inset: auto 16px 16px; flex-wrap: wrap; min-height: 52px; padding-right: 18px; }
+.banner a { padding: 6px 14px; }
+.notice p, .banner p { margin: 0; }
 .tab {
   position: fixed; z-index: 9999; right: 0; bottom: 112px; display: flex; align-items: center; gap: 8px;
   padding: 8px 6px; border-radius: 8px 0 0 8px; font: 600 13px/16px system-ui, sans-serif; opacity: 0.85;

@@ -6,6 +6,7 @@
  * @property {string} login_page
  * @property {string} return_parameter
  * @property {boolean} returns_within_panel
+ * @property {string | null} password_page
  */
 
 /**
@@ -44,6 +45,8 @@
  * @property {number} warnBefore
  * @property {number} heartbeatEvery
  * @property {string} csrfToken
+ * @property {string | null} passwordDue Why it has to be changed now.
+ * @property {number | null} passwordExpiresAt Only once the warning is due.
  */
 
 /** @typedef {Live | {state: "ended", reason: string | null} | {state: "unreachable"}} Status */

@@ -54,6 +54,22 @@ function giveCode(account, action, method, route) {
 /** @param {Account} account */
 const factorsOf = ({ factors }) => [...new Set(factors)].map((each) => t(`choices.${each}`)).join(", ") || h("span", "faint", t("settings.empty"));
 
+/** @param {Account | null} account Null for everyone. */
+async function expire(account) {
+  const title = t(account ? "accounts.expire" : "accounts.expireAll");
+  const text = account ? t("accounts.expireText", { account: account.name }) : t("accounts.expireAllText");
+  const route = account ? `accounts/${account.id}/expire-password` : "passwords/expire";
+  const done = await ask({ title, content: [h("p", "", text)], verb: title, dangerous: true }, () => call("POST", route));
+  if (done) toast(t("accounts.expired"));
+  return done;
+}
+
+/** @param {Account} account */
+function passwordOf({ passwordAt, passwordDue }) {
+  const age = passwordAt ? relative(passwordAt) : h("span", "faint", t("accounts.ageUnknown"));
+  return h("span", "", age, " ", passwordDue && badge(t("accounts.mustChange"), "warn"));
+}
+
 /** @param {Account} account */
 function status(account) {
   if (account.lockedUntil) return badge(t("accounts.locked"), "bad");
@@ -83,6 +99,7 @@ function showAccount(account, onChange) {
     [t("accounts.roles"), account.roles.join(", ")],
     [t("accounts.operator"), account.operator && t(`accounts.${account.operator}`)],
     [t("factors.title"), factorsOf(account)],
+    [t("accounts.password"), passwordOf(account)],
     [t("accounts.email"), account.mailTo],
     [t("accounts.firstName"), account.pinnedName !== account.name && account.pinnedName],
     [t("accounts.firstSeen"), moment(account.firstSeenAt)],
@@ -95,6 +112,7 @@ function showAccount(account, onChange) {
     account.sessions > 0 && action("sessions.revokeAll", () => revokeAll(account.id, account.name)),
     account.factors.length > 0 && action("accounts.reset", () => giveCode(account, "reset", "DELETE", "factors")),
     action("accounts.code", () => giveCode(account, "code", "POST", "enrolment-code")),
+    action("accounts.expire", () => expire(account)),
     action("accounts.setEmail", () => setEmail(account)),
   );
   const everything = h("a", { href: `#audit${query({ account: account.name })}` }, t("accounts.inAudit"));
@@ -121,6 +139,7 @@ export function accounts() {
       [t("common.account"), (each) => h("div", "", button(each.name, () => showAccount(each, load), "link"), each.email !== each.name && h("small", "", each.email))],
       [t("accounts.roles"), (each) => h("span", "", `${each.roles.join(", ")} `, each.operator && badge(t("accounts.operator"), "accent"))],
       [t("factors.title"), factorsOf],
+      [t("accounts.password"), passwordOf],
       [t("accounts.status"), status],
       [t("accounts.lastSignIn"), (each) => each.signedInAt && relative(each.signedInAt)],
     ],
@@ -133,5 +152,6 @@ export function accounts() {
   }
 
   void load();
-  return [heading(t("accounts.title"), t("accounts.lead"), listing.searchBox("search", t("accounts.search"))), locked, card(null, null, listing.node)];
+  const everyone = manages && button(t("accounts.expireAll"), async () => (await expire(null)) && load());
+  return [heading(t("accounts.title"), t("accounts.lead"), listing.searchBox("search", t("accounts.search")), everyone), locked, card(null, null, listing.node)];
 }

@@ -88,7 +88,7 @@ export function showRecoveryCodes(place, codes, onSaved, more = null) {
         h("ol", "codes", ...codes.map((code) => h("li", "mono", code))),
         h("a", { className: "button", href: file, download: "recovery-codes.txt" }, t("factor.download")),
       ]
-    : [];
+    : [h("p", "", t("factor.codesElsewhere"))];
   const go = h("button", "primary", t(codes.length ? "factor.codesSaved" : "factor.continue"));
   step.show(t(codes.length ? "factor.codesTitle" : "factor.added"), [...content, more, go], onSaved);
   return step.ended;

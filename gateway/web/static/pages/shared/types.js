@@ -40,7 +40,7 @@
  *   browser: string | null, createdAt: string, activeAt: string, endsAt: string, current: boolean}} Session
  * @typedef {{id: string, name: string, email: string | null, pinnedName: string, mailTo: string | null,
  *   roles: string[], operator: string | null, firstSeenAt: string, signedInAt: string | null, sessions: number,
- *   factors: string[], lockedUntil: string | null}} Account
+ *   factors: string[], passwordAt: string | null, passwordDue: string | null, lockedUntil: string | null}} Account
  * @typedef {{account: string, device: boolean, createdAt: string, expiresAt: string}} Lock
  * @typedef {Place & {address: string, kind: string, reason: string | null, createdAt: string,
  *   expiresAt: string | null}} Ban
