@@ -24,6 +24,8 @@ lint: .venv/installed-lint node_modules/.package-lock.json
 	$(BIN)/lint-imports --no-logo
 	node_modules/.bin/eslint .
 	node_modules/.bin/tsc
+	$(BIN)/hadolint Dockerfile
+	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec deploy/compose/compose.yaml
 
 format: .venv/installed-lint
 	$(BIN)/ruff format .

@@ -10,6 +10,7 @@ from gateway.guards.registry import Registry
 from gateway.guards.session_rates import SessionRates
 from gateway.guards.slow_hashes import SlowHashes
 from gateway.pipeline.streams import Streams
+from gateway.pipeline.visit import ROUTE_LABELS
 from gateway.proxy.upstream import Upstream
 from gateway.store.database import Database
 from gateway.store.feed import ChangeFeed
@@ -29,5 +30,5 @@ class Core:
         self.leadership = Leadership(database, clock, log)
         self.backlog = Backlog(clock)
         self.hashes = SlowHashes()
-        self.metrics = Metrics()
+        self.metrics = Metrics(ROUTE_LABELS)
         self.streams = Streams()

@@ -25,7 +25,8 @@ def serve(config: Path | None, upstream: str | None, profile: str | None, listen
         config = DEFAULT_FILE
     if config is None and not (upstream and profile):
         raise click.UsageError(
-            f"There is no {DEFAULT_FILE} here. Give --config FILE, or --upstream URL --profile NAME."
+            f"There is no {DEFAULT_FILE} here. Write one with `admin-gateway init URL`, "
+            "or give --config FILE, or --upstream URL --profile NAME."
         )
 
     def load() -> tuple[Settings, Profile]:

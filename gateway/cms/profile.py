@@ -83,6 +83,8 @@ class Check(Section):
 
     call: Call
     hint: str
+    # The call is made for two addresses, and this must be the same in both answers.
+    per_address: Pick | None = None
 
 
 class PathRules(Section):
@@ -162,6 +164,7 @@ class Profile(Section):
     member_roles: Many[str] = ()
     top_role: str | None = None
     fit: Many[Check] = ()
+    advice: Many[Check] = ()
     whoami: Many[Call] = ()
     end_session: Many[Call] = ()
     errors: Errors = Errors()

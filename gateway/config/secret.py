@@ -5,6 +5,7 @@ import secrets
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 from gateway.config.database import SqliteFile
 from gateway.config.document import SettingsError, read_text
@@ -15,9 +16,7 @@ from gateway.config.values import SHORTEST_SECRET
 def find_secret(settings: Settings) -> str:
     if settings.secret:
         return settings.secret.get_secret_value()
-    if not isinstance(settings.database, SqliteFile):
-        raise SettingsError("secret: is required with a database server")
-    path = Path(f"{settings.database.path}.secret")
+    path = secret_path(settings)
     try:
         if not path.exists():
             _create(path)
@@ -29,6 +28,11 @@ def find_secret(settings: Settings) -> str:
     if len(secret) < SHORTEST_SECRET:
         raise SettingsError(f"{path}: does not hold a secret; restore it from a backup")
     return secret
+
+
+def secret_path(settings: Settings) -> Path:
+    """Only SQLite can be without a configured secret."""
+    return Path(f"{cast(SqliteFile, settings.database).path}.secret")
 
 
 def _create(path: Path) -> None:

@@ -18,7 +18,7 @@ from gateway.config.values import (
     HeaderValue,
     Listen,
     Many,
-    Network,
+    Networks,
     Origin,
     RateText,
     Secret,
@@ -106,7 +106,7 @@ class MetricsSettings(Section):
 class Exemptions(Section):
     accounts: Many[str] = ()
     roles: Many[str] = ()
-    networks: Many[Network] = ()
+    networks: Networks = ()
 
 
 class SessionSettings(Section):
@@ -140,8 +140,8 @@ class FailbanSettings(Section):
     max_violations: Count = 5
     window: Duration = written("5m")
     duration: Duration = written("15m")
-    allow: Many[Network] = ()
-    deny: Many[Network] = ()
+    allow: Networks = ()
+    deny: Networks = ()
     public_doors: Many[Choice[Door]] = ()
     geo: GeoSettings = GeoSettings()
 
@@ -154,7 +154,7 @@ class RateLimitSettings(Section):
 
 
 class MachineAccessSettings(Section):
-    networks: Many[Network] = ()
+    networks: Networks = ()
 
 
 class PasswordSettings(Section):
@@ -191,7 +191,7 @@ class Settings(Section):
     listen: Listen = written("127.0.0.1:8080")
     public_url: SiteUrl | None = None
     tls: TlsSettings = TlsSettings()
-    trusted_proxies: Many[Network] = ()
+    trusted_proxies: Networks = ()
     client_address_header: HeaderName = "X-Forwarded-For"
     timeouts: TimeoutSettings = TimeoutSettings()
     mode: Choice[Mode] = Mode.ENFORCE

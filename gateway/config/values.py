@@ -122,7 +122,7 @@ def _endpoint(value: object) -> Endpoint:
     return Endpoint(found[1] or found[2], int(found[3]))
 
 
-def _site(value: object) -> Site:
+def parse_site(value: object) -> Site:
     try:
         parts = urlsplit(str(value).strip())
         valid = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
@@ -216,6 +216,11 @@ def _no_switch(value: object) -> object:
     return value
 
 
+def _at_commas(value: object) -> object:
+    """So that one environment variable can hold several."""
+    return value.split(",") if isinstance(value, str) else value
+
+
 def _as_list(value: object) -> object:
     if value is None:
         return ()
@@ -239,7 +244,7 @@ Duration = Annotated[float, PlainValidator(parse_duration, json_schema_input_typ
 Network = Annotated[IPNetwork, PlainValidator(parse_network, json_schema_input_type=str)]
 RateText = Annotated[Rate, PlainValidator(_rate, json_schema_input_type=str)]
 Listen = Annotated[Endpoint, PlainValidator(_endpoint, json_schema_input_type=str)]
-SiteUrl = Annotated[Site, PlainValidator(_site, json_schema_input_type=str)]
+SiteUrl = Annotated[Site, PlainValidator(parse_site, json_schema_input_type=str)]
 UrlPath = Annotated[str, AfterValidator(_url_path)]
 HeaderName = Annotated[str, AfterValidator(_header_name)]
 Origin = Annotated[SiteUrl, AfterValidator(_bare_origin)]
@@ -250,4 +255,5 @@ Country = Annotated[str, AfterValidator(_country)]
 HeaderValue = Annotated[str, AfterValidator(_header_value)]
 Count = Annotated[int, Field(ge=1, le=1_000_000), BeforeValidator(_no_switch)]
 Many = Annotated[tuple[T, ...], BeforeValidator(_as_list), _OneOrMany()]
+Networks = Annotated[Many[Network], BeforeValidator(_at_commas)]
 Choice = Annotated[T, BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)]

@@ -4,7 +4,8 @@ import email
 import email.policy
 import ssl
 import sys
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 from email.message import EmailMessage
 from email.utils import format_datetime, make_msgid
@@ -82,10 +83,21 @@ class Mailer:
             sys.stdout.flush()
             return
         to = message["To"].addresses[0].addr_spec
+        async with self._connected() as server:
+            options = [] if to.isascii() else ["SMTPUTF8"]
+            await server.sendmail(message["From"].addresses[0].addr_spec, [to], letter, mail_options=options)
+
+    async def greet(self) -> None:
+        """Connects and signs in, and sends nothing. Raises Undelivered."""
+        if self._server.scheme != TERMINAL:
+            async with self._connected() as server:
+                await server.noop()
+
+    @asynccontextmanager
+    async def _connected(self) -> AsyncIterator[aiosmtplib.SMTP]:
         try:
-            async with self.connect() as server:
-                options = [] if to.isascii() else ["SMTPUTF8"]
-                await server.sendmail(message["From"].addresses[0].addr_spec, [to], letter, mail_options=options)
+            async with self._client() as server:
+                yield server
         except aiosmtplib.SMTPRecipientsRefused as refusal:
             code = refusal.recipients[0].code
             raise Undelivered(f"the recipient was refused with {code}", for_good=code >= 500) from None
@@ -95,7 +107,7 @@ class Mailer:
             untrusted = isinstance(error.__cause__ or error, ssl.SSLCertVerificationError)
             raise Undelivered("the certificate is not trusted" if untrusted else type(error).__name__) from None
 
-    def connect(self) -> aiosmtplib.SMTP:
+    def _client(self) -> aiosmtplib.SMTP:
         server = self._server
         return aiosmtplib.SMTP(
             hostname=server.host,

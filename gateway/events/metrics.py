@@ -1,5 +1,6 @@
 """The Prometheus metrics. No label holds an account, an address or a path."""
 
+from collections.abc import Iterable
 from itertools import product
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
@@ -18,7 +19,7 @@ _LOGIN_RESULTS = {Kind.LOGIN: "success", Kind.LOGIN_FAILED: "failure"}
 
 
 class Metrics:
-    def __init__(self) -> None:
+    def __init__(self, routes: Iterable[str]) -> None:
         registry = self._registry = CollectorRegistry()
 
         def counter(name: str, text: str, *labels: str) -> Counter:
@@ -53,6 +54,11 @@ class Metrics:
         ProcessCollector(registry=registry)
 
         # A series that appears only at 1 hides its first increase from rate().
+        for route in routes:
+            self._request_time.labels(route)
+            self._upstream_time.labels(route)
+            for status in range(1, 6):
+                self._requests.labels(route, f"{status}xx")
         for result in ("success", "failure", "refused", "challenged", "error"):
             self._logins.labels(result)
         for method, result in product(FactorKind, _FACTOR_RESULTS.values()):
@@ -60,6 +66,8 @@ class Metrics:
         for change in _FACTOR_CHANGES.values():
             self._factor_changes.labels(change)
         for channel in CHANNELS:
+            self.outbox_waiting.labels(channel)
+            self.outbox_age.labels(channel)
             for result in ("success", "failure"):
                 self._deliveries.labels(channel, result)
         for reason in Reason:

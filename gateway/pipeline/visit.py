@@ -28,6 +28,8 @@ REASON_COOKIE = "logout_reason"
 STAY_COOKIE = "gateway_stay"
 OWN_COOKIES = frozenset((SESSION_COOKIE, DEVICE_COOKIE, CHALLENGE_COOKIE, REASON_COOKIE, STAY_COOKIE))
 
+ROUTE_LABELS = (*(kind.value for kind in RouteKind), "gateway", "unknown")
+
 _NOWHERE = Target("/", "/", "")
 
 

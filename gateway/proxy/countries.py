@@ -16,6 +16,7 @@ class Countries:
             self._reader = maxminddb.open_database(path, maxminddb.MODE_MEMORY)
         except (OSError, ValueError, TypeError, maxminddb.InvalidDatabaseError):
             raise SettingsError("failban.geo.database: must be a readable .mmdb file") from None
+        self.built_at = self._reader.metadata().build_epoch
         self.of = lru_cache(maxsize=10_000)(self._look_up)
 
     def _look_up(self, address: IPAddress) -> str | None:

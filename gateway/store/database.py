@@ -14,7 +14,7 @@ from gateway.refusal import Reason, Refusal
 from gateway.store.calls import Calls, Use, cause_of
 from gateway.store.engines.base import MIGRATION_LIMIT, Engine
 from gateway.store.queries import new_id
-from gateway.store.schema import SCHEMA, TOO_NEW, StoreError, migrate
+from gateway.store.schema import SCHEMA, TOO_NEW, StoreError, migrate, version_of
 from gateway.store.transaction import Transaction
 
 T = TypeVar("T")
@@ -53,13 +53,14 @@ class Database:
             await self._engine.unlock_schema(connection)
             return migrated
 
-        try:
-            await self._calls.run(lambda connection: connection.exec_driver_sql("SELECT 1"), _FIRST_CALL_LIMIT)
-            if await self._calls.run(upgrade, MIGRATION_LIMIT):
-                self._log.info("database_migrated", schema=SCHEMA)
-        except self._engine.faults as error:
-            raise StoreError(f"the database at {self._engine.place} cannot be opened: {_describe(error)}") from None
+        await self._first_call(lambda connection: connection.exec_driver_sql("SELECT 1"), _FIRST_CALL_LIMIT)
+        if await self._first_call(upgrade, MIGRATION_LIMIT):
+            self._log.info("database_migrated", schema=SCHEMA)
         await self.revision()
+
+    async def version(self) -> int | None:
+        """Of the schema, without opening it. Raises StoreError as `open` would."""
+        return await self._first_call(lambda connection: connection.run_sync(version_of), _FIRST_CALL_LIMIT)
 
     async def close(self) -> None:
         await self._calls.close(CALL_LIMIT)
@@ -147,6 +148,12 @@ class Database:
             yield
         finally:
             queue.release()
+
+    async def _first_call(self, use: Use[T], limit: float) -> T:
+        try:
+            return await self._calls.run(use, limit)
+        except self._engine.faults as error:
+            raise StoreError(f"the database at {self._engine.place} cannot be opened: {_describe(error)}") from None
 
     async def _call(self, use: Use[T]) -> T:
         try:

@@ -3,7 +3,7 @@
 import base64
 import hmac
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -75,6 +75,10 @@ async def load_keys(database: Database, secret: str, previous_secrets: Iterable[
         return {purpose: Key(found[purpose]) for purpose in Purpose}
 
     return await database.write(load)
+
+
+def opens(wrapped_keys: Mapping[str, str], secrets: Collection[str]) -> bool:
+    return all(any(_wrapper(each).unseal(wrapped, name) for each in secrets) for name, wrapped in wrapped_keys.items())
 
 
 def _wrapper(secret: str) -> Key:

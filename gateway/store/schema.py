@@ -2,11 +2,7 @@
 
 from pathlib import Path
 
-from alembic import command
-from alembic.config import Config
-from alembic.migration import MigrationContext
-from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, column, inspect, select, table
 
 from gateway.store.tables import PREFIX, state
 
@@ -20,17 +16,31 @@ class StoreError(Exception):
     """The database cannot be used. The message is for a person, and holds no secret."""
 
 
+def version_of(connection: Connection) -> int | None:
+    """None if the tables are yet to be made. Raises StoreError if this release cannot run on them."""
+    if not inspect(connection).has_table(VERSION_TABLE):
+        return None
+    current = connection.execute(select(column("version_num")).select_from(table(VERSION_TABLE))).scalar()
+    if current is None:
+        return None
+    version = int(current) if current.isdecimal() else SCHEMA + 1
+    if version >= SCHEMA:
+        # Each migration says which older code may still run on what it leaves. One that has not is not trusted.
+        oldest_reader, vouched_by = connection.execute(select(state.c.oldest_reader, state.c.vouched_by)).one()
+        if oldest_reader > SCHEMA or (version > SCHEMA and vouched_by != current):
+            raise StoreError(TOO_NEW)
+    return version
+
+
 def migrate(connection: Connection) -> bool:
     """True if there was anything to do. The caller holds the schema lock."""
+    if (version_of(connection) or 0) >= SCHEMA:
+        return False
+    # Imported only now: most starts have nothing to migrate, and it costs time and memory.
+    from alembic import command
+    from alembic.config import Config
+
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
-    known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
-    current = MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE}).get_current_revision()
-    if current is None or current in known[1:]:
-        command.upgrade(config, "head")
-        return True
-    # Each migration says which older code may still run on what it leaves. One that has not said so is not trusted.
-    oldest_reader, vouched_by = connection.execute(select(state.c.oldest_reader, state.c.vouched_by)).one()
-    if oldest_reader > SCHEMA or (current not in known and vouched_by != current):
-        raise StoreError(TOO_NEW)
-    return False
+    command.upgrade(config, "head")
+    return True

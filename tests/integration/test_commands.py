@@ -42,7 +42,7 @@ async def test_a_killed_gateway_has_lost_no_session_lock_or_ban(lab, stand_in):
     ("arguments", "message"),
     [
         (["--config", "missing.yaml"], "missing.yaml: cannot be read"),
-        ([], "Give --config FILE, or --upstream URL --profile NAME"),
+        ([], "give --config FILE, or --upstream URL --profile NAME"),
         (["--upstream", "localhost:1337", "--profile", "strapi"], "--upstream: upstream.url: is not a web address"),
     ],
 )
@@ -99,6 +99,6 @@ def test_the_manual_has_every_command_flag_event_reason_and_metric():
                 "--json",
             }
             assert [flag for flag in flags if flag not in row and "same filters" not in row] == []
-    metrics = re.findall(r"# TYPE (gateway_\w+)(?<!_created) ", Metrics().render().decode())
+    metrics = re.findall(r"# TYPE (gateway_\w+)(?<!_created) ", Metrics(["any"]).render().decode())
     for page, names in (("audit", Kind), ("interface", [*Reason, *metrics])):
         assert [name for name in names if f"`{name}`" not in manual(page)] == []

@@ -12,9 +12,9 @@ class Process(Reachable):
         self._log = lab.folder / f"process-{len(lab.replicas)}.log"
         lab.replicas.append(self)
 
-    async def launch(self, *arguments, **options):
+    async def launch(self, *arguments, program=(sys.executable, "-m", "gateway"), **options):
         with self._log.open("wb") as log, self._log.with_suffix(".out").open("wb") as output:
-            command = (sys.executable, "-m", "gateway", *map(str, arguments))
+            command = (*program, *map(str, arguments))
             self.process = await asyncio.create_subprocess_exec(
                 *command, cwd=self.lab.folder, stdout=output, stderr=log, **options
             )

@@ -66,6 +66,15 @@ fit:
       Django's admin is not at {admin}, so it is NOT guarded: set upstream.admin_path.
       For Wagtail, use the profile wagtail. After a 400 or a 301, set public_url.
 
+advice:
+  # An empty login form, from the public origin.
+  - call:
+      method: POST
+      path: "{admin}/login/"
+      headers: {X-CSRFToken: "{random}", Origin: "{origin}"}
+      cookies: {csrftoken: "{random}"}
+    hint: Add the public URL to Django's CSRF_TRUSTED_ORIGINS, or every login will be answered 403.
+
 # Django has no "who am I": the name is the one typed, and roles can only be probed.
 whoami:
   - {path: "{admin}/auth/user/", role: administrator}

@@ -145,6 +145,14 @@ fit:
   - call: {path: "{admin}/auth/login", headers: {Accept: text/html}}
     hint: Strapi's panel is not at {admin}. Set upstream.admin_path to Strapi's admin.url.
 
+advice:
+  # Two failed logins under a name of nobody's. Strapi's limiter counts them together if it sees one address.
+  - call: {method: POST, path: /admin/login, body: {email: "{once}@check.invalid", password: "{once}"}, ok: {status: 400}}
+    per_address: header.x-ratelimit-remaining
+    hint: >-
+      Set `proxy: { koa: true }` in Strapi's config/server.js (on Strapi 4, `proxy: true`).
+      Until then, a stranger can use up an owner's allowance at Strapi's own login limiter.
+
 whoami:
   - path: /admin/users/me
     take: {id: body.data.id, name: body.data.email, email: body.data.email, roles: body.data.roles.code}

@@ -128,6 +128,15 @@ fit:
       Wagtail's admin is not at {admin}, so it is NOT guarded: set upstream.admin_path.
       For Django alone, use the profile django. After a 400 or a 301, set public_url.
 
+advice:
+  # An empty login form, from the public origin.
+  - call:
+      method: POST
+      path: "{admin}/login/"
+      headers: {X-CSRFToken: "{random}", Origin: "{origin}"}
+      cookies: {csrftoken: "{random}"}
+    hint: Add the public URL to Django's CSRF_TRUSTED_ORIGINS, or every login will be answered 403.
+
 # There is no "who am I": the name is the one typed, and roles can only be probed.
 # With this header a refusal is a plain 403, and leaves no message in the editor's session.
 whoami:

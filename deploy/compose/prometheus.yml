@@ -1,0 +1,11 @@
+global:
+  scrape_interval: 15s
+  evaluation_interval: 15s
+
+rule_files: [alerts.yml]
+
+scrape_configs:
+  # The alerts know the gateway by this name.
+  - job_name: admin-gateway
+    static_configs:
+      - targets: ["gateway-1:9464", "gateway-2:9464"]

@@ -1,0 +1,92 @@
+"""Asks the CMS: which profile fits it, and whether it is set up for a proxy."""
+
+import io
+import json
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+from gateway.checkup.finding import Finding, fail, ok, warn
+from gateway.clock import Clock
+from gateway.cms.calls import CmsCalls, Misfit
+from gateway.cms.credentials import Carrier
+from gateway.cms.fit import first_failure
+from gateway.cms.loader import built_in_profiles, load_settings
+from gateway.cms.profile import Profile
+from gateway.config.document import Document, SettingsError
+from gateway.config.settings import Settings
+from gateway.config.values import Site
+from gateway.events.log import make_log
+from gateway.proxy.upstream import Upstream
+from gateway.refusal import Refusal
+
+_CAUSES = {
+    "ConnectionRefusedError": "nothing listens there",
+    "gaierror": "its host name is not known",
+    "SSLCertVerificationError": "its certificate is not trusted",
+}
+_UNREACHABLE = "Start the CMS, and check upstream.url; under https, upstream.ca_file too."
+
+
+class Unreachable(Exception):
+    pass
+
+
+@asynccontextmanager
+async def _calling(settings: Settings, profile: Profile) -> AsyncIterator[CmsCalls]:
+    log = io.StringIO()
+    upstream = Upstream(settings.upstream, make_log(log))
+    try:
+        yield CmsCalls(profile, Carrier(profile, settings.base_path), upstream, Clock())
+    except Refusal as refusal:
+        cause = json.loads(log.getvalue() or "{}").get("cause")
+        told = (
+            refusal.cause if isinstance(refusal, Misfit) else _CAUSES.get(cause, cause or "it did not answer in HTTP")
+        )
+        raise Unreachable(f"{settings.upstream.url}: {told}") from None
+    finally:
+        await upstream.close()
+
+
+async def check_cms(settings: Settings, profile: Profile) -> list[Finding]:
+    try:
+        async with _calling(settings, profile) as cms:
+            misfit = await first_failure(profile.fit, settings, cms)
+            advice = [] if misfit else [await first_failure([each], settings, cms) for each in profile.advice]
+    except (Unreachable, SettingsError) as error:
+        return [fail("upstream", str(error), _UNREACHABLE)]
+    if not profile.fit:
+        return [warn("profile", "it has no `fit` calls, so the CMS was not asked", "Add one; see docs/profiles.md.")]
+    return [
+        ok("upstream", f"{settings.upstream.url} answers"),
+        fail("profile", misfit.cause, misfit.hint) if misfit else ok("profile", f"{settings.upstream.profile} fits"),
+        *(warn("cms", failed.cause, failed.hint) for failed in advice if failed),
+    ]
+
+
+async def recognise(url: Site, public_url: str | None) -> dict[str, str] | None:
+    """The `upstream` settings that fit. Raises Unreachable."""
+    for upstream in _guesses(url):
+        for name in built_in_profiles():
+            data: dict[str, Any] = {"upstream": upstream | {"profile": name}, "public_url": public_url}
+            settings, profile = load_settings(Document("init", Path(), data))
+            async with _calling(settings, profile) as cms:
+                if await first_failure(profile.fit, settings, cms) is None:
+                    is_usual = load_settings(Document("", Path(), {"upstream": _without_path(data)}))[1].admin_path
+                    moved = upstream.get("admin_path", is_usual) != is_usual
+                    return data["upstream"] if moved else _without_path(data)
+    return None
+
+
+def _without_path(data: dict[str, Any]) -> dict[str, str]:
+    return {key: value for key, value in data["upstream"].items() if key != "admin_path"}
+
+
+def _guesses(url: Site) -> Iterator[dict[str, str]]:
+    """People paste the address of the site, of its panel, or of a page in it."""
+    root, parts = f"{url.scheme}://{url.host}", url.path.split("/")[1:]
+    for end in range(len(parts) + 1):
+        if end < len(parts):
+            yield {"url": "/".join([root, *parts[:end]]), "admin_path": f"/{parts[end]}"}
+        yield {"url": "/".join([root, *parts[:end]])}

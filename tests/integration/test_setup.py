@@ -1,0 +1,137 @@
+"""`init` and `check`."""
+
+import asyncio
+import datetime
+import json
+
+import pytest
+import trustme
+from click.testing import CliRunner
+
+from gateway.cli import main
+from gateway.cms.loader import load_settings
+from gateway.config.loader import gather
+from tests.support.countries import WORLD, write_countries
+
+
+async def command(*arguments):
+    return await asyncio.to_thread(CliRunner().invoke, main, list(map(str, arguments)), catch_exceptions=False)
+
+
+async def check(lab, cms, **settings):
+    """The exit status, and each finding that is not ok, by its subject."""
+    result = await command("check", "--json", "--config", lab.settings_file(cms, **settings))
+    found = {each["subject"]: each for each in json.loads(result.output) if each["level"] != "ok"}
+    assert all(each["hint"] for each in found.values())
+    return result.exit_code, {
+        subject: f"{each['level']}: {each['text']} {each['hint']}" for subject, each in found.items()
+    }
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "wagtail",
+        "django",
+        *(pytest.param(n, marks=pytest.mark.system) for n in ("strapi", "strapi_legacy", "wordpress")),
+    ],
+)
+async def test_init_recognises_each_cms_by_any_of_its_addresses_and_check_passes(lab, named_cms, name):
+    pasted = [
+        named_cms.url + named_cms.login_page + "?next=/",
+        *([] if name == "django" else [named_cms.url.removeprefix("http://")]),
+    ]
+    for number, url in enumerate(pasted):
+        path = lab.folder / f"site {number}/gateway.yaml"
+        assert (await command("init", url, "--config", path)).exit_code == 0
+        upstream = load_settings(gather(path, {}))[0].upstream
+        assert {"profile": upstream.profile, "admin_path": upstream.admin_path} == {"admin_path": None} | dict(
+            named_cms.upstream
+        )
+        assert (str(upstream.url), path.with_suffix(".secret").stat().st_mode & 0o777) == (named_cms.url, 0o600)
+    result = await command("check", "--config", path)
+    assert result.exit_code == 0 and {line.split()[0] for line in result.output.splitlines()} == {"ok"}, result.output
+    assert sorted(each.name for each in path.parent.iterdir()) == ["gateway.secret", "gateway.yaml"]
+
+
+async def test_init_overwrites_nothing_and_says_what_is_wrong(lab, stand_in, wagtail):
+    path = lab.folder / "gateway.yaml"
+    for arguments, message in [
+        (["http://127.0.0.1:1"], "nothing listens there"),
+        ([stand_in.url], "fits none of"),
+        (["ftp://cms"], "is not a web address"),
+        ([wagtail.url, "--listen", "8080"], "--listen: listen: is not a host and a port"),
+    ]:
+        result = await command("init", *arguments, "--config", path)
+        assert (result.exit_code > 0, message in result.output, list(lab.folder.iterdir())) == (True, True, []), (
+            result.output
+        )
+    await lab.start(wagtail, database="sqlite:///admin-gateway.db", secret=None)
+    await command("init", wagtail.url, "--config", path)
+    assert "it opens the database's keys" in (await command("check", "--config", path)).output
+    assert "exists already" in (await command("init", wagtail.url, "--config", path)).output
+
+
+async def test_check_has_a_line_and_a_hint_for_each_failure(lab, wagtail, mailbox):
+    authority, past = trustme.CA(), datetime.datetime.now() - datetime.timedelta(days=1)
+    for name, options in (("good", {}), ("old", {"not_after": past})):
+        authority.issue_cert("*.example.test", **options).private_key_and_cert_chain_pem.write_to_path(
+            lab.folder / f"{name}.pem"
+        )
+    await lab.start(wagtail)
+    good = {"mail": mailbox.settings, "failban": {"geo": {"database": write_countries(lab.folder / "geo", WORLD)}}}
+    assert await check(lab, wagtail, **good) == (0, {})
+    for settings, subject, text in [
+        ({"lockuot": {}}, "settings", "did you mean lockout?"),
+        ({"database": "mysql://user:hunter2@127.0.0.1:1/none"}, "database", "cannot be opened"),
+        ({"secret": "another-secret-altogether"}, "secret", "not the one that this database uses"),
+        ({"secret": None}, "secret", "is missing"),
+        ({"upstream": {"url": "http://127.0.0.1:1"}}, "upstream", "nothing listens there"),
+        ({"upstream": {"admin_path": "/cms"}}, "profile", "NOT guarded"),
+        (
+            {"mail": mailbox.settings | {"url": f"smtp+starttls://u:hunter2@127.0.0.1:{mailbox.port}"}},
+            "mail",
+            "scheme, port and password",
+        ),
+        ({"tls": {"cert_file": "geo"}}, "certificate", "PEM files"),
+        ({"tls": {"cert_file": "old.pem"}}, "certificate", "not valid today"),
+        (
+            {"tls": {"cert_file": "good.pem"}, "public_url": "https://a.b.example.test"},
+            "certificate",
+            "not for a.b.example.test",
+        ),
+        ({"failban": {"geo": {"database": "good.pem"}}}, "countries", ".mmdb"),
+    ]:
+        status, found = await check(lab, wagtail, **settings)
+        assert (status, found[subject].startswith("fail"), text in found[subject]) == (1, True, True), found
+        assert "hunter2" not in str(found)
+    assert mailbox.messages == []
+
+
+async def test_check_warns_of_what_is_unsafe_overrides_included(lab, wagtail):
+    await (await lab.start(wagtail)).command("settings", "set", "lockout.enabled", "false")
+    unsafe = {
+        "mode": "report",
+        "listen": "0.0.0.0:0",
+        "trusted_proxies": "0.0.0.0/0",
+        "second_factor": {"required": "all"},
+    }
+    status, found = await check(lab, wagtail, machine_access={"networks": ["10.0.0.0/8", "fc00::/7"]}, **unsafe)
+    assert (status, set(found)) == (
+        0,
+        {"mode", "public_url", "trusted_proxies", "second_factor.enrolment", "lockout.enabled"},
+    )
+    _, found = await check(lab, wagtail, public_url="https://cms.example.test", trusted_proxies=[])
+    assert "CSRF_TRUSTED_ORIGINS" in found["cms"] and "share its address" in found["trusted_proxies"]
+
+
+@pytest.mark.every_engine
+async def test_check_neither_makes_nor_migrates_tables(lab, stand_in):
+    assert "database" not in (await check(lab, stand_in))[1]
+    gateway = await lab.start(stand_in)
+    await gateway.sql("UPDATE gateway_alembic_version SET version_num = '0001'")
+    assert "will be migrated" in (await gateway.command("check")).output
+    assert (len(gateway.events("database_migrated")), await gateway.sql("SELECT * FROM gateway_alembic_version")) == (
+        1,
+        [("0001",)],
+    )
