@@ -8,6 +8,7 @@ from urllib.parse import parse_qsl, unquote
 
 from gateway.cms.fields import Fields, parse_fields, read_as
 from gateway.cms.profile import Profile
+from gateway.cms.route import PasswordChange
 from gateway.cms.terms import Conditions, Extract, Outcome
 from gateway.proxy.cookies import sent_cookies, set_cookies
 from gateway.proxy.headers import Headers
@@ -69,7 +70,9 @@ class Question(Message):
             case "param":
                 return self.select(f"body.{name}") or self.select(f"query.{name}")
             case "method":
-                return [next((v for each in self._method_overrides for v in self.select(each)), self._method).upper()]
+                # Of a parameter that is given twice, PHP keeps the last.
+                given = (value for each in self._method_overrides for value in reversed(self.select(each)))
+                return [next(given, self._method).upper()]
             case "target":
                 return [unquote(self._target.raw)]
             case "path" if not name:
@@ -79,6 +82,9 @@ class Question(Message):
             case "reply" if self.reply:
                 return self.reply.select(name)
         return []
+
+    def new_passwords(self, rules: PasswordChange) -> list[str]:
+        return [value for selector in rules.new for value in self.select(selector)] if self.meets(rules.where) else []
 
     @cached_property
     def fields(self) -> Fields:

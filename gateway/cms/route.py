@@ -53,6 +53,8 @@ class Login(Section):
 class PasswordChange(Section):
     new: Many[Selector]
     current: Selector | None = None
+    # Elsewhere the CMS passes over the field, and may still say yes.
+    where: Conditions = Field(default_factory=dict)
     ends_session: bool = False
     # It names no account that can be believed.
     is_reset: bool = False
@@ -105,6 +107,12 @@ class Route(Match):
     rotates: bool = False
     password: PasswordChange | None = None
     account: AccountChange | None = None
+
+    @property
+    def serves_expired(self) -> bool:
+        """A route that can set others' passwords can do other work too, so it has to say so."""
+        sets_own_only = self.password and not (self.password.ask or self.password.is_first)
+        return bool(self.when_expired or sets_own_only or self.kind in (RouteKind.LOGOUT, RouteKind.REFRESH))
 
     @model_validator(mode="after")
     def _keys_fit_the_kind(self) -> Self:

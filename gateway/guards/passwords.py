@@ -76,7 +76,7 @@ class Passwords:
     async def judge(self, account: Account, password: str, caller: Caller) -> Fingerprint | Refusal:
         """Counted first, whatever comes of it: a refusal tells its reader one of the account's passwords."""
         rate = self.settings.check_limit
-        counter = self.key.digest("checks", f"{account.id} {(caller.actor or account).id}")
+        counter = self._counter(account, (caller.actor or account).id)
 
         async def count(tx: Transaction) -> History | Refusal | None:
             if free_at := await tx.strikes.full_until(counter, rate.count, tx.now):
@@ -94,6 +94,10 @@ class Passwords:
             )
             return self.reuse_refusal()
         return found
+
+    async def forgive(self, tx: Transaction, account: Account) -> None:
+        """The checks that the owner has used up."""
+        await tx.strikes.clear_failures(self._counter(account, account.id))
 
     async def changed(self, tx: Transaction, account: Account, found: Fingerprint | None) -> None:
         """The CMS has accepted a new password."""
@@ -135,6 +139,9 @@ class Passwords:
     def _kept(self) -> int:
         # The present one in any case, or typing it again would count as a change.
         return max(1, self.settings.history)
+
+    def _counter(self, account: Account, asker_id: str) -> str:
+        return self.key.digest("checks", f"{account.id} {asker_id}")
 
     async def _hash(self, history: History | None, password: str) -> Fingerprint:
         salt = history.salt if history else new_id()

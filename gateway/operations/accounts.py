@@ -133,6 +133,7 @@ class AccountOperations:
         async def work(tx: Transaction) -> int:
             if found := await self.accounts.meant_by(tx, ask.account):
                 await self.keyring.limits.forgive(tx, found[0])
+                await self.changes.passwords.forgive(tx, found[0])
                 return await self.lockout.unlock(tx, self.accounts.as_subject(found[0]), by)
             # The owner may be locked out before the gateway has ever seen them sign in.
             subject = await self.accounts.subject(tx, ask.account)

@@ -73,7 +73,7 @@ class AccountWatch:
         # Read now: a body that cannot be read is refused before the CMS acts on it.
         sets_password, judged = False, None
         if password := route.password:
-            sets_password = not password.is_first and any(any(question.select(selector)) for selector in password.new)
+            sets_password = not password.is_first and any(question.new_passwords(password))
             judged = await self.password_check.judge(visit, password, question, cms)
         before = {}
         if (rules := route.account) and (ids := dict.fromkeys(question.pick(rules.id))) and rules.ask and cms:

@@ -105,7 +105,7 @@ class Gate:
                 self._screen_country(visit)
             self._spend(visit, route, session)
             # On a route that sets a password, the password check lets through the caller's own change and no more.
-            if not (route.when_expired or route.password or route.kind in (RouteKind.LOGOUT, RouteKind.REFRESH)):
+            if not route.serves_expired:
                 self.password_age.check(session)
         self.pass_only(visit, standing.live)
 

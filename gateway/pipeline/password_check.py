@@ -14,6 +14,7 @@ from gateway.pipeline.visit import Visit
 from gateway.refusal import Reason, Refusal
 from gateway.store.accounts import Account
 from gateway.store.database import Database, DatabaseUnavailable
+from gateway.store.sessions import Session
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,9 @@ class PasswordCheck:
     ) -> Judged | None:
         # Whoever follows a reset's link or an invitation is not acting as the session that the browser may hold.
         session = None if rules.is_reset or (visit.route and visit.route.login) else visit.session
-        if (session and session.member) or not self.passwords.watches(session.account if session else None):
+        if (session and session.member) or not await self._may_matter(rules, question, session):
             return None
-        password = _one([value for selector in rules.new for value in question.select(selector)])
+        password = _one(question.new_passwords(rules))
         account = None
         if password and not rules.is_first:
             account = await (
@@ -57,7 +58,7 @@ class PasswordCheck:
             )
         if session and (account is None or account.id != session.account.id):
             self.age.check(session)
-        if not password or (account and self.accounts.is_member(account)):
+        if not (password and self.passwords.watches(account)) or (account and self.accounts.is_member(account)):
             return None
         if refusal := self.passwords.length_refusal(password):
             raise refusal
@@ -69,6 +70,15 @@ class PasswordCheck:
         if isinstance(verdict, Refusal):
             raise verdict
         return Judged(account, verdict)
+
+    async def _may_matter(self, rules: PasswordChange, question: Question, session: Session | None) -> bool:
+        if self.passwords.watches(session.account if session else None):
+            return True
+        # With no rule on, the password may still be that of another account, which has to change it.
+        if rules.ask and self.database.up and any(question.new_passwords(rules)):
+            with suppress(DatabaseUnavailable):
+                return await self.database.query_for_stranger(lambda tx: tx.passwords.any_due())
+        return False
 
     async def _whose(
         self, visit: Visit, rules: PasswordChange, question: Question, cms: CmsSession | None

@@ -60,7 +60,7 @@ class SignIn:
         if route.password:
             question = Question(self.profile, visit.method, visit.target, visit.headers, body)
             await self.password_check.judge(visit, route.password, question, None)
-            password = next((value for selector in route.password.new for value in question.select(selector)), None)
+            password = next(iter(question.new_passwords(route.password)), None)
 
         reservation = await self.attempts.reserve(Attempt(visit.caller, proof, login.name if login else None))
         try:

@@ -7,6 +7,8 @@ from sqlalchemy import select
 from gateway.store.queries import Queries
 from gateway.store.tables import accounts, passwords
 
+_WAITING = select(accounts.c.id).where(accounts.c.password_due.is_not(None))
+
 
 @dataclass(frozen=True)
 class History:
@@ -36,10 +38,12 @@ class PasswordQueries(Queries):
             accounts.update().where(accounts.c.id == account_id).values(password_at=set_at, password_due=due)
         )
 
+    async def any_due(self) -> bool:
+        return bool((await self._run(_WAITING.limit(1))).first())
+
     async def make_all_due(self, due: str) -> int:
         return (await self._run(accounts.update().values(password_due=due))).rowcount
 
     async def purge(self) -> int:
         """But for those of accounts that have to change theirs."""
-        waiting = select(accounts.c.id).where(accounts.c.password_due.is_not(None))
-        return len(await self._delete_batch(passwords.c.account_id, passwords.c.account_id.not_in(waiting)))
+        return len(await self._delete_batch(passwords.c.account_id, passwords.c.account_id.not_in(_WAITING)))

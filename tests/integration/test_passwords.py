@@ -308,3 +308,63 @@ async def test_report_mode_tells_of_a_refusal_and_makes_the_change(lab, stand_in
     await stand_in.change_password(await gateway.client().signed_in(account), account, SHORT)
     assert [event["reason"] for event in gateway.events("request_refused")] == ["password_refused"]
     assert len(gateway.events("password_changed")) == 1
+
+
+@pytest.mark.system
+async def test_wordpress_s_expired_session_does_no_other_work_under_cover_of_a_password(lab, start, wordpress):
+    gateway, account = await start(wordpress, max_age="30d"), await wordpress.new_account("admin")
+    await gateway.client().signed_in(account)
+    lab.clock.advance(31 * DAY)
+    client = await gateway.client().signed_in(account)
+    page = (await client.get("/wp-admin/profile.php")).text
+    nonce = {"X-WP-Nonce": re.search(r'wpApiSettings = .*?"nonce":"(\w+)"', page)[1]}
+    post = {"password": ONE, "title": "Late", "status": "publish"}
+    results = [
+        await client.send("POST", "/wp-json/wp/v2/users/me?rest_route=/wp/v2/posts", nonce, json=post),
+        await client.get(f"/wp-json/wp/v2/users/me?context=edit&password={ONE}", nonce),
+        await client.send("POST", "/wp-admin/profile.php?page=plugin", data={"action": "update", "pass1": ONE}),
+        await client.send("POST", "/wp-admin/profile.php", data={"action": "plugin", "pass1": ONE}),
+    ]
+    assert [result.reason for result in results] == ["password_expired"] * 4
+    for none in (" ", "0"):
+        form = {"pass1": none, "pass2": none}
+        assert await told(wordpress.edit_user(client, account, form, "/wp-admin/profile.php")) == "expired"
+    assert (await client.get("/wp-admin/")).reason == "password_expired"
+
+
+@pytest.mark.system
+async def test_wordpress_s_other_spellings_of_a_change_are_judged_and_a_read_is_none(start, wordpress):
+    gateway, account = await start(wordpress), await wordpress.new_account()
+    editor, admin = await gateway.client().signed_in(account), await gateway.operator()
+    read = await wordpress.rest(admin, "GET", f"/wp-json/wp/v2/users/{account.id}?context=edit&password={ONE}")
+    assert (read.status, await editor.work()) == (200, "ok")
+    for target, more in (
+        (f"/?rest_route=/wp/v2/users/{account.id}//", {}),
+        (f"/?rest_route=/wp/v2/users/{account.id}/%5C", {}),
+        (f"/?rest_route=/wp/v2/users/{account.id}&_method=GET&_method=POST", {}),
+        ("/?rest_route=/wp/v2/users%5C", {}),
+        ("/", {"rest_route": "/wp/v2/users"}),
+    ):
+        result = await wordpress.rest(admin, "POST", target, data={"password": SHORT} | more)
+        assert result.reason == "password_refused", target
+    reset = await gateway.client().send("POST", "/wp-login.php?key=1", data={"pass1": SHORT, "pass2": SHORT})
+    assert reset.reason == "password_refused"
+
+
+async def test_an_administrator_cannot_meet_a_forced_change_with_the_same_password(lab, stand_in):
+    gateway, account = await lab.start(stand_in), await stand_in.new_account()
+    await gateway.client().signed_in(account)
+    await gateway.command("accounts", "expire-password", account.name)
+    await gateway.client().signed_in(account)
+    admin = await gateway.operator()
+    assert [await told(stand_in.set_password(admin, account, each)) for each in (PASSWORD, ONE)] == ["same", None]
+    assert await (await gateway.client().signed_in(account)).work() == "ok"
+
+
+async def test_an_unlock_gives_an_owner_their_checks_back(start, stand_in):
+    gateway, account = await start(stand_in, history=3, check_limit="1/1h"), await stand_in.new_account()
+    client = await gateway.client().signed_in(account)
+    await client.send("PUT", "/admin/users/me", json={"password": PASSWORD})
+    assert await told(stand_in.change_password(client, account, ONE)) == "rate_limited"
+    await gateway.command("accounts", "unlock", account.name)
+    assert await told(stand_in.change_password(client, account, ONE)) is None

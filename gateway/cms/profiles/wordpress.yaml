@@ -24,12 +24,16 @@ credentials:
 
 routes:
   # Only a save that WordPress accepted redirects, and the redirect names the user unless it is the caller.
+  # With a query or another action, the profile page runs a plugin's code instead.
   - method: POST
-    path: "{admin}{,/network,/user}/{profile,user-edit}.php/**"
-    ok: {status: 302, where: {header.location: "[?&]updated=1"}}
+    path: "{admin}/profile.php"
+    where: {target: '^[^?]*$', body.action: ^update$}
+    when_expired: true
+    ok: &saved {status: 302, where: {header.location: "[?&]updated=1"}}
     rotates: true
-    password:
+    password: &form_password
       new: body.pass1
+      where: {body.pass1: '^(?![ \t\n\r\x00\x0b]*+0?[ \t\n\r\x00\x0b]*+$)'}    # PHP takes a blank or 0 for none
       id: [body.user_id, query.user_id]
       ask: &may_edit
         - &nonce {path: "{admin}/admin-ajax.php?action=rest-nonce", take: {nonce: {from: text, pattern: '^\s*(\w+)\s*$'}}}
@@ -37,10 +41,16 @@ routes:
           headers: {X-WP-Nonce: "{nonce}"}
           ok: {status: 200, where: {header.allow: POST}}
           take: {id: body.id}
-    account:
+    account: &form_user
       id: {from: reply.header.location, pattern: 'user-edit\.php\?user_id=(\d+)'}
       or_own: true
       roles: body.role
+  - method: POST
+    path: "{admin}{,/network,/user}/{profile,user-edit}.php/**"
+    ok: *saved
+    rotates: true
+    password: *form_password
+    account: *form_user
   - {method: GET, path: "{admin}/profile.php", unless: {target: '\?(?!updated=1$)'}, when_expired: true}
   - {method: POST, path: "{admin}{,/network}/user-new.php/**", password: {new: body.pass1, is_first: true}}
   - path: "{admin}/users.php/**"
@@ -81,9 +91,9 @@ routes:
     door: token
     method: POST
     path: *login
-    where: {param.action: ^(resetpass|rp)$}
+    where: {query.key: ""}    # it beats any action
     canonical: true
-    password:
+    password: &reset_password
       new: body.pass1
       is_reset: true
       id: {from: header.cookie, pattern: 'wp-resetpass-[0-9a-f]{32}=[^;]+'}
@@ -91,7 +101,16 @@ routes:
         path: "{admin_parent}/wp-login.php?action=rp"
         headers: {Cookie: "{which}"}
         take: {name: {from: text, pattern: 'id="user_login" value="([^"]+)"'}}
-    ok: {status: 200, where: {header.set-cookie: ^wp-resetpass-}}
+    ok: &reset_done {status: 200, where: {header.set-cookie: ^wp-resetpass-}}
+    failed: {status: 302}
+  - kind: public
+    door: token
+    method: POST
+    path: *login
+    where: {param.action: ^(resetpass|rp)$}
+    canonical: true
+    password: *reset_password
+    ok: *reset_done
     failed: {status: 302}
   - kind: public
     door: register
@@ -124,7 +143,8 @@ routes:
 
   # The REST API's users, by path, by query or by form. Any method can be turned into another, so the reply decides:
   # only who may edit a user is shown its username.
-  - path: "/**/wp-json/wp/v2/users/*{,/}"
+  - path: /**/wp-json/wp/v2/users/**
+    where: {path: '(?i)/wp-json/wp/v2/users/+[^/\\]+[/\\]*$'}
     needs_session: false
     rotates: true
     ok: &rest_edit
@@ -135,14 +155,15 @@ routes:
         text: '^\s*\{("deleted":true,"previous":\{)?"id":\d+,"username":'
     password: &rest_password
       new: [body.password, query.password]
-      id: {from: [body.rest_route, query.rest_route, path], first: true, pattern: '(?i)/wp/v2/users/([^/]+)'}
+      where: {method: ^(POST|PUT|PATCH)$}
+      id: {from: [body.rest_route, query.rest_route, path], first: true, pattern: '(?i)/wp/v2/users/([^/\\\n]+)'}
       ask: *may_edit
     account: &rest_user
       id: [reply.body.id, reply.body.previous.id]
       roles: reply.body.roles
       deleted: {reply.body.deleted: "true"}
   - path: /**
-    where: {query.rest_route: &rest_route '(?i)^/wp/v2/users/[^/]+/?$'}
+    where: {query.rest_route: &rest_route '(?i)^/wp/v2/users/[^/\\]+[/\\]*$'}
     needs_session: false
     rotates: true
     ok: *rest_edit
@@ -150,18 +171,22 @@ routes:
     account: *rest_user
   - method: POST
     path: /**
-    where: {header.cookie: 'wordpress.(logged|sec|[0-9a-f]{32})', header.content-type: (?i)form, body.rest_route: *rest_route}
+    where: {header.cookie: &signed_in 'wordpress.(logged|sec|[0-9a-f]{32})', header.content-type: (?i)form, body.rest_route: *rest_route}
     needs_session: false
     rotates: true
     ok: *rest_edit
     password: *rest_password
     account: *rest_user
 
+  - path: /**
+    where: {target: '(?i)(/wp-json|[?&]rest.route=)/wp/v2/users\n?[/\\]*([?&]|$)', method: ^POST$}
+    needs_session: false
+    password: &rest_first {new: [body.password, query.password], is_first: true}
   - method: POST
     path: /**
-    where: {target: '(?i)(/wp-json|[?&]rest_route=)/wp/v2/users/?([?&]|$)'}
+    where: {header.cookie: *signed_in, header.content-type: (?i)form, body.rest_route: '(?i)^/wp/v2/users\n?[/\\]*$'}
     needs_session: false
-    password: {new: [body.password, query.password], is_first: true}
+    password: *rest_first
 
   - {kind: background, path: /**/wp-json/wp/v2/*/*/autosaves, needs_session: false}
   - {kind: background, path: /**, needs_session: false, where: {query.rest_route: /autosaves$}}
@@ -173,6 +198,8 @@ fit:
     hint: >-
       WordPress's login is not at {admin_parent}/wp-login.php. If WordPress is in a folder, add that to upstream.url
       or upstream.admin_path. After a redirect, set public_url. A plugin that moves the login needs its own route.
+  - call: {path: "{admin}/admin-ajax.php", ok: {status: 400}}
+    hint: WordPress's admin is not at {admin}. Set upstream.admin_path to where wp-admin is.
 
 whoami:
   - *nonce
@@ -258,13 +285,13 @@ writes:
     id: reply.body.previous.uuid
     state: {after: removed, within: previous}
   - path: /**
-    where: {method: POST, target: '(?i)/wp/v2/users/\w+/application-passwords/?([?&]|$)'}
+    where: {method: POST, target: '(?i)/wp/v2/users/\w+/application-passwords[/\\]*([?&]|$)'}
     event: api_token_created
     resource: api_token
     id: reply.body.uuid
     state: {after: reply}
   - path: /**
-    where: {method: DELETE, target: &one_user '(?i)/wp/v2/users/(\w+)/?(?:[?&]|$)'}
+    where: {method: DELETE, target: &one_user '(?i)/wp/v2/users/(\w+)[/\\]*(?:[?&]|$)'}
     event: user_deleted
     resource: user
     id: &user_id {from: target, pattern: *one_user}
@@ -278,7 +305,7 @@ writes:
     account: reply.body.username
     state: *user
   - path: /**
-    where: {method: POST, target: '(?i)/wp/v2/users/?([?&]|$)'}
+    where: {method: POST, target: '(?i)/wp/v2/users[/\\]*([?&]|$)'}
     event: user_created
     resource: user
     id: reply.body.id
