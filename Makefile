@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-system bench-audit lint format
+.PHONY: demo test test-system bench bench-audit lint format
 
 demo: .venv/installed-demo
 	@exec $(BIN)/admin-gateway demo $(ARGS)
@@ -13,6 +13,9 @@ test: .venv/installed-test
 
 test-system: .venv/installed-test
 	$(BIN)/pytest -n 2 --dist loadfile -m system $(ARGS)
+
+bench: .venv/installed-test
+	@$(BIN)/python -m tests.bench $(ARGS)
 
 bench-audit: .venv/installed-test
 	$(BIN)/python -m tests.bench.audit $(ARGS)
