@@ -7,7 +7,8 @@ x-gateway: &gateway
     GATEWAY_UPSTREAM: http://cms
     GATEWAY_PROFILE: wordpress
     GATEWAY_PUBLIC_URL: ${PUBLIC_URL:-http://localhost:8080}
-    GATEWAY_TRUSTED_PROXIES: 172.29.80.0/24
+    # The balancer alone: callers on a published port come from this network too.
+    GATEWAY_TRUSTED_PROXIES: 172.29.80.2
     GATEWAY_DATABASE: mysql://gateway:${GATEWAY_DB_PASSWORD:?set it in .env}@database/gateway
     GATEWAY_SECRET: ${GATEWAY_SECRET:?set it in .env}
   networks: [edge, inside, monitoring]
@@ -25,7 +26,8 @@ services:
     image: docker.io/library/nginx:1.28-alpine
     ports: ["127.0.0.1:8080:80"]
     volumes: ["./nginx.conf:/etc/nginx/conf.d/default.conf:ro"]
-    networks: [edge]
+    networks:
+      edge: {ipv4_address: 172.29.80.2}
     depends_on: [gateway-1, gateway-2]
     restart: unless-stopped
 
@@ -89,7 +91,7 @@ services:
 networks:
   edge:
     ipam:
-      config: [{subnet: 172.29.80.0/24}]
+      config: [{subnet: 172.29.80.0/24, ip_range: 172.29.80.128/25, gateway: 172.29.80.1}]
   inside:
   monitoring:
 

@@ -25,7 +25,7 @@ _COLOURS = {Level.OK: "green", Level.WARN: "yellow", Level.FAIL: "red"}
 @config_option
 @json_option
 def check(config: Path | None, as_json: bool) -> None:
-    """Test a configuration, and change nothing. Exits with 1 if anything fails."""
+    """Test a configuration, and write nothing. Exits with 1 if anything fails."""
     findings = asyncio.run(_findings(config or DEFAULT_FILE))
     if as_json:
         print_json([finding.as_json() for finding in findings])

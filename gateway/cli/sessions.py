@@ -31,12 +31,15 @@ async def list_(operations: Operations, by: Agent, account: str | None, as_json:
 @sessions.command()
 @click.argument("session", metavar="[ID]", required=False)
 @click.option("--account", metavar="NAME", help="End all of this account's.")
+@click.option("--all", "everyone", is_flag=True, help="End everyone's.")
 @operating
-async def revoke(operations: Operations, by: Agent, session: str | None, account: str | None) -> None:
-    """End one session, or all of an account's."""
-    if bool(session) == bool(account):
-        raise click.UsageError("Give either a session's ID or --account NAME.")
-    if session:
+async def revoke(operations: Operations, by: Agent, session: str | None, account: str | None, everyone: bool) -> None:
+    """End one session, all of an account's, or everyone's."""
+    if [bool(session), bool(account), everyone].count(True) != 1:
+        raise click.UsageError("Give either a session's ID or --account NAME or --all.")
+    if everyone:
+        done = await operations.sessions.revoke_everyone(by)
+    elif session:
         done = await operations.sessions.revoke(by, OneSession.parse({"id": session}))
     else:
         done = await operations.sessions.revoke_all(by, OneAccount.parse({"account": account}))

@@ -72,6 +72,20 @@ class SessionOperations:
 
         return Done(count=await self.database.write(work))
 
+    async def revoke_everyone(self, by: Agent) -> Done:
+        async def work(tx: Transaction) -> int:
+            live = await tx.sessions.live_from(began)
+            return len(await self.sessions.end(tx, live, Reason.SESSION_REVOKED, by, cause="operator"))
+
+        async def now(tx: Transaction) -> float:
+            return tx.now
+
+        # In batches, so that sign-ins are not held up; and not those that they make meanwhile.
+        began, count = await self.database.query(now), 0
+        while ended := await self.database.write(work):
+            count += ended
+        return Done(count=count)
+
     async def end_one(self, by: Agent, session_id: str, owner_id: str | None) -> Done:
         async def work(tx: Transaction) -> None:
             session = await tx.sessions.get(session_id)

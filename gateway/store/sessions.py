@@ -68,6 +68,10 @@ class SessionQueries(Queries):
     async def live_of(self, account_id: str) -> list[Session]:
         return await self._where(_LIVE & (sessions.c.account_id == account_id))
 
+    async def live_from(self, latest: float) -> list[Session]:
+        """A batch of those that were created by then."""
+        return await self._where(_LIVE & (sessions.c.created_at <= latest), BATCH)
+
     async def overdue(self, cutoffs: Cutoffs) -> list[Session]:
         return await self._where(_LIVE & _overdue(cutoffs), BATCH)
 

@@ -3,7 +3,7 @@ from tests.support.lab import MINUTE, SECRET
 
 
 async def test_each_decision_emits_one_event_and_is_counted(lab, stand_in):
-    gateway, account = await lab.start(stand_in), await stand_in.new_account()
+    gateway, account = await lab.start(stand_in, migrated=False), await stand_in.new_account()
     first, second = [await gateway.client().signed_in(account) for _ in range(2)]
     await first.work()
     await gateway.client("203.0.113.7").guess(account, 6)
@@ -63,14 +63,14 @@ async def test_no_secret_reaches_the_log_the_metrics_or_the_database(lab, cms):
 
 
 async def test_a_stranger_s_text_stays_text_in_the_log(lab, stand_in):
-    gateway = await lab.start(stand_in)
+    gateway = await lab.start(stand_in, migrated=False)
     await stand_in.log_in(gateway.client(agent='x"}\u202e\t'), 'a"}\u2028{"event": "login', "x")
     assert gateway.log_text.isascii()
     assert [event["event"] for event in gateway.events()] == ["database_migrated", "started", "login_failed"]
 
 
 async def test_health_is_on_the_main_listener_and_metrics_are_not(lab, stand_in):
-    client = (await lab.start(stand_in)).client()
+    client = (await lab.start(stand_in, migrated=False)).client()
     assert [(await client.get(f"/_gateway/health/{probe}")).status for probe in ("live", "ready")] == [200, 200]
     for target in ("/metrics", "/_gateway/metrics"):
         assert "gateway_requests_total" not in (await client.get(target)).text

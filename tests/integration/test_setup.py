@@ -128,7 +128,7 @@ async def test_check_warns_of_what_is_unsafe_overrides_included(lab, wagtail):
 @pytest.mark.every_engine
 async def test_check_neither_makes_nor_migrates_tables(lab, stand_in):
     assert "database" not in (await check(lab, stand_in))[1]
-    gateway = await lab.start(stand_in)
+    gateway = await lab.start(stand_in, migrated=False)
     await gateway.sql("UPDATE gateway_alembic_version SET version_num = '0001'")
     assert "will be migrated" in (await gateway.command("check")).output
     assert (len(gateway.events("database_migrated")), await gateway.sql("SELECT * FROM gateway_alembic_version")) == (

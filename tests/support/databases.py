@@ -1,5 +1,6 @@
-"""Private MariaDB and PostgreSQL servers, which a test may kill, freeze and start again."""
+"""SQLite files, and private MariaDB and PostgreSQL servers which a test may kill, freeze and start again."""
 
+import functools
 import itertools
 import os
 import shutil
@@ -12,13 +13,32 @@ from pathlib import Path
 
 import pymysql
 import trustme
+from sqlalchemy import create_engine
 
 from gateway.demo.site import free_port
+from gateway.store.schema import migrate
 from tests.support.programs import require, run, running
 
 PASSWORD = "p@ss/wörd#1"
 # PostgreSQL will not run as root.
 _AS_USER = {"user": "nobody"} if os.geteuid() == 0 else {}
+
+
+def migrated_sqlite(path):
+    """Unless it exists. Migrating each of hundreds anew would take a fifth of the tests' time."""
+    if not path.exists():
+        path.write_bytes(_migrated())
+
+
+@functools.cache
+def _migrated():
+    engine = create_engine("sqlite://")
+    with engine.connect() as connection:
+        migrate(connection)
+        connection.commit()
+        image = connection.connection.driver_connection.serialize()
+    engine.dispose()
+    return image
 
 
 class Server:

@@ -6,6 +6,7 @@ import itertools
 import json
 from contextlib import AsyncExitStack
 from dataclasses import replace
+from pathlib import Path
 
 from click.testing import CliRunner
 from prometheus_client.parser import text_string_to_metric_families
@@ -23,6 +24,7 @@ from gateway.operations.audit import AuditSearch
 from gateway.refusal import Reason
 from gateway.store.queries import new_id
 from tests.support.client import Client
+from tests.support.databases import migrated_sqlite
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
 SECRET = "a-secret-for-tests-only"
@@ -170,9 +172,11 @@ class Lab:
         path = self.folder / f"gateway-{len(self.replicas)}.yaml"
         return write_settings(path, cms, **{"database": self.database} | settings)
 
-    async def start(self, cms, watch=False, clock=None, **settings):
+    async def start(self, cms, watch=False, clock=None, migrated=True, **settings):
         path, replica = self.settings_file(cms, **settings), Replica(self, cms)
         self.replicas.append(replica)
+        if migrated and self.database.startswith("sqlite:///") and "database" not in settings:
+            migrated_sqlite(Path(self.database.removeprefix("sqlite:///")))
         await replica.start(path, watch, clock)
         return replica
 

@@ -253,3 +253,12 @@ async def test_a_policy_under_which_the_operator_could_not_work_or_come_back_ask
         ({"second_factor.required": {"roles": ["x"]}, "rate_limits.reads": "100/1m"}, None),
     ]:
         assert (await operator.api("PATCH", "settings", set=change)).json.get("details", {}).get("shutOut") == reason
+
+
+@pytest.mark.every_engine
+async def test_one_command_ends_everyone_s_sessions(lab, stand_in, monkeypatch):
+    monkeypatch.setattr("gateway.store.sessions.BATCH", 2)
+    gateway = await lab.start(stand_in)
+    editors = [await gateway.client().signed_in(await stand_in.new_account()) for _ in range(3)]
+    assert (await gateway.command("sessions", "revoke", "--all")).output == "Sessions ended: 3\n"
+    assert [await editor.work() for editor in editors] == ["session_revoked"] * 3

@@ -24,7 +24,7 @@ def differences(connection):
 
 @every_engine
 async def test_the_migrations_build_the_tables_that_the_code_reads_all_with_the_prefix(lab, stand_in):
-    gateway = await lab.start(stand_in)
+    gateway = await lab.start(stand_in, migrated=False)
     assert await on_connection(gateway, differences) == []
     assert all(
         name.startswith("gateway_") for name in await on_connection(gateway, lambda c: inspect(c).get_table_names())
@@ -34,28 +34,28 @@ async def test_the_migrations_build_the_tables_that_the_code_reads_all_with_the_
 
 @every_engine
 async def test_a_migration_that_was_cut_short_is_finished(lab, stand_in):
-    gateway = await lab.start(stand_in)
+    gateway = await lab.start(stand_in, migrated=False)
     await gateway.sql("DELETE FROM gateway_alembic_version")
     await gateway.sql("DROP TABLE gateway_bans")
-    assert await on_connection(await lab.start(stand_in), differences) == []
+    assert await on_connection(await lab.start(stand_in, migrated=False), differences) == []
 
 
 @every_engine
 @pytest.mark.parametrize("claim", ["oldest_reader = 9999, vouched_by = '9999'", "oldest_reader = 1"])
 async def test_a_schema_that_is_too_new_stops_the_start(lab, stand_in, claim):
-    gateway = await lab.start(stand_in)
+    gateway = await lab.start(stand_in, migrated=False)
     await gateway.sql("UPDATE gateway_alembic_version SET version_num = '9999'")
     await gateway.sql(f"UPDATE gateway_state SET {claim}")
     with pytest.raises(StoreError, match="a newer release has migrated the database"):
-        await lab.start(stand_in)
+        await lab.start(stand_in, migrated=False)
 
 
 @every_engine
 async def test_a_newer_schema_is_used_for_as_long_as_it_says_that_it_may_be(lab, stand_in):
-    gateway = await lab.start(stand_in)
+    gateway = await lab.start(stand_in, migrated=False)
     await gateway.sql("UPDATE gateway_alembic_version SET version_num = '9999'")
     await gateway.sql("UPDATE gateway_state SET vouched_by = '9999'")
-    gateway = await lab.start(stand_in)
+    gateway = await lab.start(stand_in, migrated=False)
     client = await gateway.client().signed_in(await stand_in.new_account())
 
     await gateway.sql("UPDATE gateway_state SET oldest_reader = 9999")
@@ -64,20 +64,20 @@ async def test_a_newer_schema_is_used_for_as_long_as_it_says_that_it_may_be(lab,
 
 
 async def test_the_sqlite_file_is_private(lab, stand_in):
-    await lab.start(stand_in)
+    await lab.start(stand_in, migrated=False)
     assert (lab.folder / "gateway.db").stat().st_mode & 0o777 == 0o600
 
 
 async def test_a_file_that_is_no_database_is_left_alone(lab, stand_in):
     (lab.folder / "gateway.db").write_text("precious " * 100)
     with pytest.raises(StoreError, match="file is not a database"):
-        await lab.start(stand_in)
+        await lab.start(stand_in, migrated=False)
     assert (lab.folder / "gateway.db").read_text() == "precious " * 100
 
 
 @every_engine
 async def test_a_database_of_the_first_format_opens_whole(lab, stand_in):
-    old, account = await lab.start(stand_in), await stand_in.new_account()
+    old, account = await lab.start(stand_in, migrated=False), await stand_in.new_account()
     client = await old.client().signed_in(account)
     await old.client("203.0.113.7").guess(account, 5)
     await old.audit()
@@ -91,7 +91,7 @@ async def test_a_database_of_the_first_format_opens_whole(lab, stand_in):
                 await old.sql(f"ALTER TABLE gateway_{table} DROP COLUMN {column}")
     await old.sql("UPDATE gateway_alembic_version SET version_num = '0001'")
 
-    new = await lab.start(stand_in)
+    new = await lab.start(stand_in, migrated=False)
     assert await on_connection(new, differences) == []
     assert await client.copy(url=new.url).work() == "ok"
     assert await new.client().guess(account) + await new.client("203.0.113.7").guess(account) == [
