@@ -1,6 +1,7 @@
 """Runs a gateway as the process's one job: until a signal, with every failure to start told plainly."""
 
 import asyncio
+import gc
 import logging
 import signal
 import sys
@@ -54,6 +55,7 @@ def serve_until_stopped(
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
         async with run_gateway(settings, profile, Clock(), log) as running:
+            _spare_the_collector()
             if on_ready:
                 on_ready(running)
             while await signals.get() == signal.SIGHUP and reloads:
@@ -67,6 +69,13 @@ def serve_until_stopped(
 
     with asyncio.Runner(loop_factory=_new_loop) as runner:
         runner.run(serve())
+
+
+def _spare_the_collector() -> None:
+    """Each full collection would walk every imported object, and hold all requests for tens of milliseconds."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(10_000)
 
 
 def _new_loop() -> asyncio.AbstractEventLoop:

@@ -10,7 +10,8 @@ import jwt
 from gateway.cms.fields import as_read
 from gateway.cms.message import Answer
 from gateway.cms.profile import CookieCredential, Profile
-from gateway.proxy.cookies import Cookie, cookie_header, replace_cookies, sent_cookies, set_cookies
+from gateway.memo import Memo
+from gateway.proxy.cookies import Cookie, CookieFilter, cookie_header, cookie_text, cookies_in, set_cookies
 from gateway.proxy.headers import Headers
 from gateway.proxy.target import Target
 from gateway.refusal import Reason, Refusal
@@ -57,25 +58,23 @@ class Carrier:
         self._schemes = {scheme.lower() for scheme in rules.bearer.schemes} if rules.bearer else set()
         self._guards_authorization = bool(rules.bearer or rules.key)
         self.everywhere = rules.everywhere
+        self._in_cookies = Memo(self._find_in_cookies)
+        self._in_authorization = Memo(self._find_in_authorization)
+        self._without_credentials = CookieFilter(self._may_hold_credential)
 
     def presented(self, headers: Headers, target: Target) -> list[Credential]:
         found = self.bearers(headers)
         if self._rules.bearer and (parameter := self._rules.bearer.query):
             found += [Credential(BEARER, value) for name, value in parse_qsl(target.query) if name == parameter]
-        for cookie in sent_cookies(headers):
-            if cookie.value and self._rule(name := as_read(cookie.name, self._dialect)):
-                found.append(Credential(name, cookie.value))
-        found = list(dict.fromkeys(found))
+        found += self._in_cookies[cookie_text(headers)]
+        if len(found) > 1:
+            found = list(dict.fromkeys(found))
         if len(found) > _MOST_PRESENTED:
             raise Refusal(Reason.BAD_REQUEST, "the request carries too many credentials")
         return found
 
     def bearers(self, headers: Headers) -> list[Credential]:
-        if self._rules.bearer is None:
-            return []
-        split = (header.strip().split(maxsplit=1) for header in headers.getall("Authorization", ()))
-        tokens = (words[1] for words in split if len(words) == 2 and words[0].lower() in self._schemes)
-        return [Credential(BEARER, token) for token in tokens if token not in self._rules.bearer.placeholders]
+        return [*filter(None, map(self._in_authorization.__getitem__, headers.getall("Authorization", ())))]
 
     def key(self, headers: Headers) -> str | None:
         """The Authorization header, if it holds a key."""
@@ -94,7 +93,7 @@ class Carrier:
             if credential.kind == BEARER and self._rules.bearer:
                 headers["Authorization"] = f"{self._rules.bearer.schemes[0]} {credential.value}"
         cookies = {credential.kind: credential.value for credential in credentials if credential.is_cookie}
-        replace_cookies(headers, self._may_hold_credential, (f"{name}={value}" for name, value in cookies.items()))
+        self._without_credentials.apply(headers, [f"{name}={value}" for name, value in cookies.items()])
 
     def without_credentials(self, target: Target) -> Target:
         parameter = self._rules.bearer and self._rules.bearer.query
@@ -137,6 +136,17 @@ class Carrier:
             for each in (name, *rule.companions)
             for path in dict.fromkeys(prefix + path for path in rule.path for prefix in ("", self._base_path))
         ]
+
+    def _find_in_cookies(self, text: str) -> tuple[Credential, ...]:
+        named = (Credential(as_read(cookie.name, self._dialect), cookie.value) for cookie in cookies_in(text))
+        return tuple(credential for credential in named if credential.value and self._rule(credential.kind))
+
+    def _find_in_authorization(self, header: str) -> Credential | None:
+        bearer, words = self._rules.bearer, header.strip().split(maxsplit=1)
+        is_token = (
+            bearer and len(words) == 2 and words[0].lower() in self._schemes and words[1] not in bearer.placeholders
+        )
+        return Credential(BEARER, words[1]) if is_token else None
 
     def _rule(self, name: str) -> CookieCredential | None:
         return next((cookie for pattern, cookie in self._cookies if pattern.fullmatch(name)), None)

@@ -9,6 +9,7 @@ from gateway.cms.route import Login, Match, Route, RouteKind
 from gateway.cms.terms import Conditions
 from gateway.cms.writes import Write
 from gateway.config.settings import Settings
+from gateway.memo import Memo
 from gateway.proxy.headers import Headers
 from gateway.proxy.target import Target
 from gateway.refusal import Reason, Refusal
@@ -21,7 +22,8 @@ class Router:
     def __init__(self, profile: Profile, settings: Settings) -> None:
         upstream = settings.upstream
         self._profile = profile
-        self._writes = [(_compile(rule.path, profile.paths), rule) for rule in profile.writes]
+        writes = [_compile(rule.path, profile.paths) for rule in profile.writes]
+        self._writes_on = Memo(lambda path: frozenset(n for n, pattern in enumerate(writes) if pattern.fullmatch(path)))
         self._public = Route(kind=RouteKind.PUBLIC, path=())
         guarded = Route(kind=RouteKind.GUARDED, path=profile.protect)
         sso = Route(kind=RouteKind.LOGIN, path=upstream.sso_callbacks, login=Login(sso=True, members=True))
@@ -54,6 +56,7 @@ class Router:
             for route in routes
             if route.path
         ]
+        self._routes_on = Memo(self._find_routes_on)
 
     def allows_websocket(self, route: Route, target: Target) -> bool:
         return route.websocket or all(self._websocket_paths.fullmatch(path) for path in target.readings())
@@ -61,8 +64,8 @@ class Router:
     def classify(self, method: str, target: Target, headers: Headers, body: bytes | None = None) -> Route:
         """Raises BodyNeeded if the answer depends on a body that was not given."""
         question = self.question(method, target, headers, body)
-        first, *others = (self._match(method, path, question) for path in target.readings())
-        if any(other is not first for other in others):
+        first, *others = [self._match(method, path, question) for path in target.readings()]
+        if others and any(other is not first for other in others):
             raise Refusal(Reason.BAD_REQUEST, "the path can be read in more than one way")
         return first
 
@@ -70,11 +73,14 @@ class Router:
         self, method: str, target: Target, headers: Headers, body: bytes | None, *, by_editor: bool
     ) -> Write | None:
         """The first that fits any reading of the path; one that skips has to fit them all. Raises BodyNeeded."""
-        question, paths = self.question(method, target, headers, body), target.readings()
-        for pattern, rule in self._writes:
-            if (by_editor or rule.anyone) and (all if rule.skip else any)(
-                _fits(rule, pattern, method, path, question) for path in paths
-            ):
+        on_each = [self._writes_on[path] for path in target.readings()]
+        if not any(on_each):
+            return None
+        question = self.question(method, target, headers, body)
+        for place in sorted(frozenset().union(*on_each)):
+            rule = self._profile.writes[place]
+            on_path = not rule.skip or all(place in places for places in on_each)
+            if (by_editor or rule.anyone) and on_path and _fits(rule, method, question):
                 return rule
         return None
 
@@ -82,11 +88,19 @@ class Router:
         return Question(self._profile, method, target, headers, body)
 
     def _match(self, method: str, path: str, question: Question) -> Route:
-        for pattern, route, result in self._routes:
-            if _fits(route, pattern, method, path, question):
-                # Guarded beats public.
-                return self._added_guard if result is self._public and self._guarded_paths.fullmatch(path) else result
+        for route, result in self._routes_on[path]:
+            if _fits(route, method, question):
+                return result
         return self._public
+
+    def _find_routes_on(self, path: str) -> list[tuple[Route, Route]]:
+        # Guarded beats public.
+        public = self._added_guard if self._guarded_paths.fullmatch(path) else self._public
+        return [
+            (route, public if result is self._public else result)
+            for pattern, route, result in self._routes
+            if pattern.fullmatch(path)
+        ]
 
 
 def below(base: str, path: str) -> str:
@@ -94,11 +108,10 @@ def below(base: str, path: str) -> str:
     return path.removeprefix(base) if path.startswith(f"{base}/") else path
 
 
-def _fits(match: Match, pattern: re.Pattern[str], method: str, path: str, question: Question) -> bool:
+def _fits(match: Match, method: str, question: Question) -> bool:
     return bool(
         (not match.method or method in match.method)
-        and pattern.fullmatch(path)
-        and _meets(question, match.where)
+        and (not match.where or _meets(question, match.where))
         and not (match.unless and _meets(question, match.unless))
     )
 

@@ -112,7 +112,7 @@ def parse_network(value: object) -> IPNetwork:
 
 
 def within(address: IPAddress, networks: tuple[IPNetwork, ...]) -> bool:
-    return any(address in network for network in networks)
+    return bool(networks) and any(address in network for network in networks)
 
 
 def _endpoint(value: object) -> Endpoint:

@@ -1,6 +1,7 @@
 """The Prometheus metrics. No label holds an account, an address or a path."""
 
 from collections.abc import Iterable
+from functools import cache
 from itertools import product
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
@@ -52,13 +53,12 @@ class Metrics:
         self.database_up = gauge("database_up", "1 if the last database call succeeded")
         gauge("build_info", "The running version", "version").labels(__version__).set(1)
         ProcessCollector(registry=registry)
+        self._series = cache(self._find_series)
 
         # A series that appears only at 1 hides its first increase from rate().
         for route in routes:
-            self._request_time.labels(route)
-            self._upstream_time.labels(route)
-            for status in range(1, 6):
-                self._requests.labels(route, f"{status}xx")
+            for hundreds in range(1, 6):
+                self._series(route, hundreds)
         for result in ("success", "failure", "refused", "challenged", "error"):
             self._logins.labels(result)
         for method, result in product(FactorKind, _FACTOR_RESULTS.values()):
@@ -93,10 +93,15 @@ class Metrics:
         self._deliveries.labels(channel, result).inc()
 
     def answered(self, route: str, status: int, seconds: float, upstream_seconds: float | None) -> None:
-        self._requests.labels(route, f"{status // 100}xx").inc()
-        self._request_time.labels(route).observe(seconds)
+        requests, request_time, upstream_time = self._series(route, status // 100)
+        requests.inc()
+        request_time.observe(seconds)
         if upstream_seconds is not None:
-            self._upstream_time.labels(route).observe(upstream_seconds)
+            upstream_time.observe(upstream_seconds)
+
+    def _find_series(self, route: str, hundreds: int) -> tuple[Counter, Histogram, Histogram]:
+        requests = self._requests.labels(route, f"{hundreds}xx")
+        return requests, self._request_time.labels(route), self._upstream_time.labels(route)
 
     def render(self) -> bytes:
         return generate_latest(self._registry)

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import TypeVar
 
 from gateway.cms.credentials import Credential
+from gateway.memo import Memo
 from gateway.store.database import Database
 from gateway.store.feed import ChangeFeed
 from gateway.store.keys import Key
@@ -24,7 +25,7 @@ class Registry:
 
     def __init__(self, database: Database, feed: ChangeFeed, key: Key) -> None:
         self._database = database
-        self._key = key
+        self._digests = Memo(lambda text: key.digest(*text.split("\0", 1)))
         self._owners: dict[str, str] = {}
         self._sessions: dict[str, Session] = {}
         self._drops = 0
@@ -43,15 +44,16 @@ class Registry:
 
     async def look_up(self, credentials: Collection[Credential]) -> dict[Credential, Session]:
         """Leaves out those that the gateway never saw issued."""
-        digests = {self._digest(credential): credential for credential in credentials}
-        found = {d: session for d in digests if (session := self._sessions.get(self._owners.get(d, "")))}
-        if missing := digests.keys() - found.keys():
+        found = {c: s for c in credentials if (s := self._sessions.get(self._owners.get(self._digest(c), "")))}
+        if len(found) == len(credentials):
+            return found
+        if missing := {self._digest(credential): credential for credential in credentials if credential not in found}:
             drops = self._drops
-            loaded = await self._database.query(lambda tx: tx.sessions.by_credentials(missing))
+            loaded = await self._database.query(lambda tx: tx.sessions.by_credentials(list(missing)))
             for digest, session in loaded.items():
                 self._remember(session, drops, digest)
-            found |= loaded
-        return {credential: found[digest] for digest, credential in digests.items() if digest in found}
+                found[missing[digest]] = session
+        return {credential: found[credential] for credential in credentials if credential in found}
 
     async def reload(self, session_id: str) -> Session | None:
         drops = self._drops
@@ -76,7 +78,7 @@ class Registry:
             self._sessions.pop(session_id, None)
 
     def _digest(self, credential: Credential) -> str:
-        return self._key.digest(credential.kind, credential.value)
+        return self._digests[f"{credential.kind}\0{credential.value}"]
 
 
 def _put(memory: dict[str, T], key: str, value: T) -> None:

@@ -60,6 +60,8 @@ class Sessions:
     async def find(self, credentials: Collection[Credential]) -> dict[Credential, Session]:
         """The session of each known credential. One whose time is up comes back ended, watcher or no watcher."""
         found = await self._registry.look_up(credentials)
+        if not any(map(self._seems_overdue, found.values())):
+            return found
         judged = {s.id: await self._judge(s) for s in {session.id: session for session in found.values()}.values()}
         return {credential: judged[session.id] for credential, session in found.items()}
 
@@ -67,7 +69,7 @@ class Sessions:
         """Notes a request on a live session. Raises if the session did not survive it."""
         if session.member:
             return
-        if str(caller.address) != session.address and caller.user_agent != session.user_agent:
+        if caller.user_agent != session.user_agent and str(caller.address) != session.address:
             await self._moved(session, caller)
         now = self._clock.now()
         last_unwritten = now - self.expiry.write_interval

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from itertools import chain
 
 from aiohttp import web
 from structlog.typing import FilteringBoundLogger
@@ -156,7 +157,7 @@ class Pipeline:
         return Visit(request, caller, found.scheme, headers, body, self.settings.base_path, websocket=websocket)
 
     def _locate(self, visit: Visit) -> Target:
-        if sum(len(name) + len(value) for name, value in visit.request.raw_headers) > _MOST_HEADER_BYTES:
+        if sum(map(len, chain.from_iterable(visit.request.raw_headers))) > _MOST_HEADER_BYTES:
             raise Refusal(Reason.TOO_LARGE, f"the headers may take {_MOST_HEADER_BYTES // 1024} KiB in all", status=431)
         target = Target.parse(visit.request.raw_path)
         # Probes need not know the sub-path. Nothing else outside it is forwarded: the CMS might answer there too.

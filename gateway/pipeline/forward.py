@@ -5,11 +5,13 @@ from collections.abc import Awaitable
 
 from gateway.pipeline.visit import OWN_COOKIES, Visit
 from gateway.proxy.codings import accept_only_known
-from gateway.proxy.cookies import replace_cookies
+from gateway.proxy.cookies import CookieFilter, cookie_text
 from gateway.proxy.headers import REQUEST_ID, Headers, forwarding
 from gateway.proxy.reply import Reply
 from gateway.proxy.upstream import Upstream
 from gateway.refusal import Refusal
+
+_WITHOUT_OWN = CookieFilter(lambda cookie: cookie.name in OWN_COOKIES)
 
 
 class Forwarder:
@@ -38,11 +40,10 @@ class Forwarder:
 def _outbound(visit: Visit) -> tuple[str, Headers]:
     target, headers = visit.untouched or (visit.target, visit.headers)
     headers = headers.copy()
-    headers.update(
-        forwarding(str(visit.caller.address), visit.scheme, visit.host) | {REQUEST_ID: visit.caller.request_id}
-    )
-    if any(name in header for header in headers.getall("Cookie", ()) for name in OWN_COOKIES):
-        replace_cookies(headers, lambda cookie: cookie.name in OWN_COOKIES)
+    headers.update(forwarding(str(visit.caller.address), visit.scheme, visit.host))
+    headers[REQUEST_ID] = visit.caller.request_id
+    if any(map(cookie_text(headers).__contains__, OWN_COOKIES)):
+        _WITHOUT_OWN.apply(headers)
     return target.raw, headers
 
 

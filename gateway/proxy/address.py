@@ -3,7 +3,8 @@
 import ipaddress
 import re
 import secrets
-from dataclasses import dataclass
+import socket
+from typing import NamedTuple
 
 from multidict import CIMultiDictProxy
 from structlog.typing import FilteringBoundLogger
@@ -19,8 +20,7 @@ _PLAIN_ID = re.compile(r"[A-Za-z0-9_=.-]{8,64}")
 _NOBODY = ipaddress.IPv4Address(0)
 
 
-@dataclass(frozen=True, slots=True)
-class Provenance:
+class Provenance(NamedTuple):
     address: IPAddress
     scheme: str
     request_id: str
@@ -50,7 +50,7 @@ class Addresses:
                 hint=f"{self._header} from this peer is ignored. If it is your load balancer, add it to "
                 "trusted_proxies: until then all callers share its address, and one ban shuts them all out.",
             )
-        if not _PLAIN_ID.fullmatch(request_id):
+        if not (request_id and _PLAIN_ID.fullmatch(request_id)):
             request_id = secrets.token_hex(16)
         return Provenance(address, "https" if https else "http", request_id)
 
@@ -81,6 +81,11 @@ class Addresses:
 
 def _parse(text: str) -> IPAddress | None:
     text = text.strip()
+    try:
+        # The usual case, several times quicker than ipaddress reads it.
+        return ipaddress.IPv4Address(socket.inet_pton(socket.AF_INET, text))
+    except (OSError, ValueError):
+        pass
     if found := _WITH_PORT.fullmatch(text):
         text = found[1] or found[2]
     try:

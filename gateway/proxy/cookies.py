@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from email.utils import mktime_tz, parsedate_tz
 
+from gateway.memo import Memo
 from gateway.proxy.headers import Headers
 
 
@@ -26,18 +27,29 @@ class SetCookie:
         return not self.value or (self.lifetime is not None and self.lifetime <= 0)
 
 
-def sent_cookies(headers: Headers) -> list[Cookie]:
-    pairs = (pair.strip(" \t") for header in headers.getall("Cookie", ()) for pair in header.split(";"))
-    return [Cookie(*_split(pair), pair) for pair in pairs if pair]
+def cookies_in(text: str) -> tuple[Cookie, ...]:
+    pairs = (pair.strip(" \t") for pair in text.split(";"))
+    return tuple(Cookie(*_split(pair), pair) for pair in pairs if pair)
 
 
-def replace_cookies(headers: Headers, unwanted: Callable[[Cookie], bool], added: Iterable[str] = ()) -> None:
-    """Leaves one Cookie header at most: servers join several in ways that could form a new cookie."""
-    pairs = [cookie.raw for cookie in sent_cookies(headers) if not unwanted(cookie)] + list(added)
-    if pairs:
-        headers["Cookie"] = "; ".join(pairs)
-    else:
-        headers.popall("Cookie", None)
+def cookie_text(headers: Headers) -> str:
+    return ";".join(headers.getall("Cookie", ()))
+
+
+def sent_cookies(headers: Headers) -> tuple[Cookie, ...]:
+    return cookies_in(cookie_text(headers))
+
+
+class CookieFilter:
+    def __init__(self, unwanted: Callable[[Cookie], bool]) -> None:
+        self._kept = Memo(lambda text: "; ".join(cookie.raw for cookie in cookies_in(text) if not unwanted(cookie)))
+
+    def apply(self, headers: Headers, added: Iterable[str] = ()) -> None:
+        """Leaves one Cookie header at most: servers join several in ways that could form a new cookie."""
+        if text := "; ".join(filter(None, (self._kept[cookie_text(headers)], *added))):
+            headers["Cookie"] = text
+        else:
+            headers.popall("Cookie", None)
 
 
 def set_cookies(headers: Headers, now: float) -> list[SetCookie]:

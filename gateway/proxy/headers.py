@@ -4,9 +4,13 @@ import re
 
 from multidict import CIMultiDict, CIMultiDictProxy
 
+from gateway.memo import Memo
+
 Headers = CIMultiDict[str]
 
 REQUEST_ID = "X-Request-Id"
+# A value of 32 KiB, and its name.
+HEADER_LIMIT = 33 * 1024
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
 _HOP_BY_HOP = frozenset(
@@ -29,34 +33,48 @@ _CLAIMS = re.compile(
     r"|(fastly|fly|x-azure|x-appengine-user)-?(client)?-?ip|cloudfront-viewer-address|x-envoy-external-address"
     r"|x-(url-)?scheme|front-end-https|proxy"
 )
+# CGI and WSGI servers read an underscore as a dash.
+_AS_READ = Memo(lambda name: name.lower().replace("_", "-"))
+_IS_CLAIM = Memo(lambda name: _CLAIMS.fullmatch(_AS_READ[name]) is not None)
+_IS_HOP_BY_HOP = Memo(lambda name: name.lower() in _HOP_BY_HOP)
+_NAMED = Memo(lambda value: frozenset(name.strip().lower() for name in value.split(",")) - {"content-length", "host"})
 
 
-def end_to_end(headers: CIMultiDictProxy[str]) -> Headers:
-    named = {name.strip().lower() for value in headers.getall("Connection", ()) for name in value.split(",")}
-    dropped = _HOP_BY_HOP | (named - {"content-length", "host"})
-    return CIMultiDict([(name, value) for name, value in headers.items() if name.lower() not in dropped])
+def _end_to_end(headers: CIMultiDictProxy[str]) -> Headers:
+    kept = headers.copy()
+    for name in filter(_IS_HOP_BY_HOP.__getitem__, headers):
+        kept.popall(name, None)
+    for value in headers.getall("Connection", ()):
+        for name in _NAMED[value]:
+            kept.popall(name, None)
+    return kept
 
 
 def from_cms(headers: CIMultiDictProxy[str]) -> Headers:
     """Without the control bytes that aiohttp reads but will not write."""
-    pairs = end_to_end(headers).items()
-    return CIMultiDict([(name, value if value.isprintable() else _CONTROLS.sub("", value)) for name, value in pairs])
+    kept = _end_to_end(headers)
+    if "".join(kept.values()).isprintable():
+        return kept
+    return CIMultiDict([(name, _CONTROLS.sub("", value)) for name, value in kept.items()])
 
 
 def from_caller(headers: CIMultiDictProxy[str], address_header: str = "") -> Headers:
     """The caller's headers exactly as the CMS would receive them, which is what must be judged."""
-    # aiohttp's client would let a repeat in another letter case replace the earlier values.
+    kept, address_header = _end_to_end(headers), address_header.lower()
+    read_as = {*map(_AS_READ.__getitem__, headers)}
+    for name in filter(_IS_CLAIM.__getitem__, headers):
+        kept.popall(name, None)
+    if address_header in read_as and not _IS_CLAIM[address_header]:
+        kept = CIMultiDict([(name, value) for name, value in kept.items() if _AS_READ[name] != address_header])
+    if len(read_as) == len(headers) and "".join(kept.values()).isascii():
+        return kept
+    # aiohttp's client would let a repeat in another letter case replace the earlier values. And it drops bytes that are
+    # not UTF-8 when it writes: `sess\xffionid` would arrive as `sessionid`.
     spellings: dict[str, str] = {}
     return CIMultiDict(
         [
-            # aiohttp drops bytes that are not UTF-8 when it writes: `sess\xffionid` would arrive as `sessionid`.
-            (
-                spellings.setdefault(name.lower(), name),
-                value if value.isascii() else value.encode(errors="ignore").decode(),
-            )
-            for name, value in end_to_end(headers).items()
-            # CGI and WSGI servers read an underscore as a dash.
-            if not _CLAIMS.fullmatch(plain := name.lower().replace("_", "-")) and plain != address_header.lower()
+            (spellings.setdefault(name.lower(), name), text.encode(errors="ignore").decode())
+            for name, text in kept.items()
         ]
     )
 

@@ -12,6 +12,21 @@ from gateway.proxy.headers import Headers
 from gateway.refusal import Reason, Refusal
 
 MOST_BUFFERED = 4 * 2**20
+# Below the size at which a transport makes its writer wait.
+_TAKEN_AT_ONCE = 16 * 1024
+
+
+class Arrived(AsyncIterator[bytes]):
+    """A stream that is all there. It is not loaded, so what the gateway reads of a reply never depends on timing."""
+
+    def __init__(self, rest: bytes) -> None:
+        self.rest = rest
+
+    async def __anext__(self) -> bytes:
+        chunk, self.rest = self.rest, b""
+        if not chunk:
+            raise StopAsyncIteration
+        return chunk
 
 
 @dataclass
@@ -66,24 +81,29 @@ class Reply:
     async def send(self, request: web.BaseRequest, silence_limit: float) -> web.StreamResponse:
         response = _AsItIs(status=self.status, reason=self.reason, headers=self.headers)
         response.unwanted = [name for name in ("Content-Type", "Server") if name not in self.headers]
+        body, last = self.body, b""
         try:
-            if isinstance(self.body, bytes):
+            if isinstance(body, bytes):
                 # The length of a CMS's reply to HEAD is that of the body which it left out.
-                if self.body or request.method != "HEAD":
-                    response.content_length = len(self.body)
+                if body or request.method != "HEAD":
+                    response.content_length = len(body)
+            elif request.version < HttpVersion11 and response.content_length is None:
+                response.force_close()
+            if isinstance(body, bytes | Arrived):
+                last = b"" if request.method == "HEAD" else body if isinstance(body, bytes) else body.rest
+                response.hold_head()
                 await response.prepare(request)
             else:
-                if request.version < HttpVersion11 and response.content_length is None:
-                    response.force_close()
                 await response.prepare(request)
-                async for chunk in self.body:
+                async for chunk in body:
                     if chunk and request.method != "HEAD":
                         async with asyncio.timeout(silence_limit):
                             await response.write(chunk)
-            async with asyncio.timeout(silence_limit):
-                await response.write_eof(
-                    self.body if isinstance(self.body, bytes) and request.method != "HEAD" else b""
-                )
+            if _goes_at_once(request, response, last):
+                await response.write_eof(last)
+            else:
+                async with asyncio.timeout(silence_limit):
+                    await response.write_eof(last)
         except (Refusal, ConnectionError, TimeoutError) as error:
             # Too late for an error page. A cut connection tells the caller that the body is not whole.
             if request.transport and isinstance(error, TimeoutError):
@@ -95,10 +115,20 @@ class Reply:
         return response
 
 
+def _goes_at_once(request: web.BaseRequest, response: web.StreamResponse, last: bytes) -> bool:
+    """Then it needs no time limit, which costs more than the write."""
+    size = len(last) + sum(map(len, response.headers.values()))
+    return size < _TAKEN_AT_ONCE and request.transport is not None and not request.transport.get_write_buffer_size()
+
+
 class _AsItIs(web.StreamResponse):
     """Without the headers that aiohttp would make up."""
 
     unwanted: Sequence[str] = ()
+
+    def hold_head(self) -> None:
+        """It then leaves with the body, in one write."""
+        self._send_headers_immediately = False
 
     async def _write_headers(self) -> None:
         for name in self.unwanted:

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import suppress
 
 import aiohttp
 from aiohttp.http import HttpProcessingError
@@ -11,18 +10,13 @@ from yarl import URL
 
 from gateway.config.settings import UpstreamSettings
 from gateway.config.trust import trusting
-from gateway.proxy.headers import Headers, from_cms
-from gateway.proxy.reply import Reply
+from gateway.proxy.headers import HEADER_LIMIT, Headers, from_cms
+from gateway.proxy.reads import DROPPED, TIMEOUTS, Read, Reads
+from gateway.proxy.reply import Arrived, Reply
 from gateway.proxy.websocket import LARGEST_MESSAGE, Tunnel
 from gateway.refusal import Reason, Refusal
 
-# A value of 32 KiB, and its name.
-HEADER_LIMIT = 33 * 1024
 _FAULTS = (aiohttp.ClientError, HttpProcessingError, OSError)
-
-
-class _Dropped(aiohttp.ClientError):
-    """The CMS closed the connection before it answered."""
 
 
 async def _no_retry(request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType) -> aiohttp.ClientResponse:
@@ -31,8 +25,8 @@ async def _no_retry(request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerT
         return await send(request)
     except aiohttp.ClientConnectorError:
         raise
-    except (aiohttp.ClientOSError, aiohttp.ServerDisconnectedError, aiohttp.ClientConnectionResetError):
-        raise _Dropped from None
+    except DROPPED:
+        raise aiohttp.ClientError("the CMS closed the connection") from None
 
 
 async def _no_redirected_handshake(
@@ -54,7 +48,7 @@ def _client(connector: aiohttp.TCPConnector) -> aiohttp.ClientSession:
         cookie_jar=aiohttp.DummyCookieJar(),
         auto_decompress=False,
         skip_auto_headers=("Accept", "Accept-Encoding", "Content-Type", "User-Agent"),
-        timeout=aiohttp.ClientTimeout(total=None, sock_connect=5, sock_read=600),
+        timeout=TIMEOUTS,
         max_line_size=HEADER_LIMIT,
         max_field_size=HEADER_LIMIT,
     )
@@ -66,35 +60,31 @@ class Upstream:
         self._log = log
         self._reachable = True
         tls = trusting("upstream.ca_file", settings.ca_file) if settings.url.scheme == "https" else True
-        # Below the 2 s (gunicorn) and 5 s (Node) after which servers close an idle connection.
-        self._reusing = _client(aiohttp.TCPConnector(limit=0, ssl=tls, keepalive_timeout=1.5))
+        self._reads = Reads(URL(f"{self._site.scheme}://{self._site.host}"), tls)
         self._fresh = _client(aiohttp.TCPConnector(limit=0, ssl=tls, force_close=True))
 
     async def close(self) -> None:
-        await self._reusing.close()
+        await self._reads.close()
         await self._fresh.close()
 
     async def send(self, method: str, target: str, headers: Headers, body: bytes | AsyncIterator[bytes]) -> Reply:
         """Returns once the reply's head is in. The caller sends, loads or closes the reply."""
-        url, response = self._url(target), None
         if isinstance(body, bytes) and (body or headers.get("Content-Length") != "0"):
             headers.popall("Content-Length", None)
+        # The CMS may close an idle connection just as it is used, and nobody can then tell whether it acted. So only
+        # what is safe to repeat goes over one.
+        is_safe = method in ("GET", "HEAD", "OPTIONS") and not body
         try:
-            # The CMS may close an idle connection just as it is used, and nobody can then tell whether it acted. So
-            # only what is safe to repeat goes over one.
-            if method in ("GET", "HEAD", "OPTIONS") and not body:
-                with suppress(_Dropped):
-                    response = await self._reusing.request(method, url, headers=headers, allow_redirects=False)
-            if response is None:
-                response = await self._fresh.request(
-                    method, url, headers=headers, data=body or None, allow_redirects=False
-                )
+            if is_safe and (read := await self._reads.send(method, self._site.path + target, headers)):
+                return self._reply_of(read)
+            response = await self._fresh.request(
+                method, self._url(target), headers=headers, data=body or None, allow_redirects=False
+            )
         except _FAULTS as error:
             raise self._unavailable(error) from None
         self._reachable = True
-        return Reply(
-            response.status, from_cms(response.headers), self._stream(response), response.reason, response.close
-        )
+        stream = self._stream(response.content)
+        return Reply(response.status, from_cms(response.headers), stream, response.reason, response.close)
 
     async def exchange(self, method: str, target: str, headers: Headers, body: bytes, limit: float) -> Reply:
         """A whole, uncompressed reply within `limit` seconds, for the gateway to read."""
@@ -114,7 +104,7 @@ class Upstream:
         ]
         plain = [(name, value) for name, value in headers.items() if not name.lower().startswith("sec-websocket-")]
         try:
-            socket = await self._reusing.ws_connect(
+            socket = await self._fresh.ws_connect(
                 self._url(target),
                 headers=plain,
                 protocols=protocols,
@@ -132,9 +122,18 @@ class Upstream:
         site = self._site
         return URL.build(scheme=site.scheme, authority=site.host, path=site.path + target, encoded=True)
 
-    async def _stream(self, response: aiohttp.ClientResponse) -> AsyncIterator[bytes]:
+    def _reply_of(self, read: Read) -> Reply:
+        self._reachable = True
+        head, content = read.head, read.content
+        if content.is_eof() and content.exception() is None:
+            body = Arrived(content.read_nowait())
+            read.release()
+            return Reply(head.code, from_cms(head.headers), body, head.reason)
+        return Reply(head.code, from_cms(head.headers), self._stream(content), head.reason, read.release)
+
+    async def _stream(self, content: aiohttp.StreamReader) -> AsyncIterator[bytes]:
         try:
-            async for chunk in response.content.iter_any():
+            async for chunk in content.iter_any():
                 yield chunk
         except _FAULTS as error:
             raise self._unavailable(error) from None

@@ -10,6 +10,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.refusal import Refusal
 from gateway.store.engines.base import Engine
+from gateway.store.engines.shortcuts import Row
 
 T = TypeVar("T")
 Use = Callable[[AsyncConnection], Awaitable[T]]
@@ -21,8 +22,21 @@ class Calls:
         self._running: set[asyncio.Task[Any]] = set()
 
     async def run(self, use: Use[T], limit: float) -> T:
+        return await self._within(self._retrying(use), limit)
+
+    async def read_row(self, sql: str, limit: float) -> Row:
+        """By the engine's shortcut. If that fails, the usual way finds out why."""
+        return self._engine.shortcut.read_at_once(sql) or await self._within(self._read_row(sql), limit)
+
+    async def _read_row(self, sql: str) -> Row:
+        async def ask(connection: AsyncConnection) -> Row:
+            return (await connection.exec_driver_sql(sql)).one()
+
+        return await self._engine.shortcut.read(sql) or await self._retrying(ask)
+
+    async def _within(self, work: Awaitable[T], limit: float) -> T:
         # In a task of its own: a driver can hang while it cleans up after a cancellation, and the caller must not.
-        call = self._spawn(self._retrying(use))
+        call = self._spawn(work)
         try:
             await asyncio.wait([call], timeout=limit)
             if not call.done():
@@ -34,7 +48,7 @@ class Calls:
     async def close(self, limit: float) -> None:
         if self._running:
             await asyncio.wait(self._running, timeout=limit)
-        await asyncio.wait([self._spawn(self._engine.pool.dispose())], timeout=limit)
+        await asyncio.wait([self._spawn(self._engine.close())], timeout=limit)
 
     def _spawn(self, work: Awaitable[T]) -> asyncio.Task[T]:
         call = asyncio.ensure_future(work)

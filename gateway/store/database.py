@@ -15,6 +15,7 @@ from gateway.store.calls import Calls, Use, cause_of
 from gateway.store.engines.base import MIGRATION_LIMIT, Engine
 from gateway.store.queries import new_id
 from gateway.store.schema import SCHEMA, TOO_NEW, StoreError, migrate, version_of
+from gateway.store.state import pulse_sql
 from gateway.store.transaction import Transaction
 
 T = TypeVar("T")
@@ -37,6 +38,7 @@ class Database:
     def __init__(self, engine: Engine, clock: Clock, log: FilteringBoundLogger) -> None:
         self._engine = engine
         self._calls = Calls(engine)
+        self._pulse_sql = pulse_sql(engine.time_sql)
         self._clock = clock
         self._log = log
         self._writers = asyncio.Semaphore(1)
@@ -67,20 +69,15 @@ class Database:
 
     async def revision(self) -> int:
         """The same read sets the clock, and notices a migration that this release cannot follow."""
-
-        async def read(tx: Transaction) -> int:
-            asked_at = time.monotonic()
-            pulse = await tx.state.pulse(self._engine.time_sql)
-            self._clock.align(pulse.time, asked_at)
-            if pulse.oldest_reader > SCHEMA and not self._outdated:
-                self._log.error("schema_too_new", hint=TOO_NEW)
-            self._outdated = pulse.oldest_reader > SCHEMA
-            return pulse.revision
-
-        revision = await self.query(read)
+        asked_at = time.monotonic()
+        revision, oldest_reader, database_time = await self._noted(self._calls.read_row(self._pulse_sql, CALL_LIMIT))
+        self._clock.align(float(database_time), asked_at)
+        if oldest_reader > SCHEMA and not self._outdated:
+            self._log.error("schema_too_new", hint=TOO_NEW)
+        self._outdated = oldest_reader > SCHEMA
         if self._outdated:
             raise DatabaseUnavailable
-        return revision
+        return int(revision)
 
     async def query(self, work: Work[T]) -> T:
         """Takes no lock: each statement stands alone. For reads, and for an update that is safe by itself."""
@@ -155,9 +152,12 @@ class Database:
         except self._engine.faults as error:
             raise StoreError(f"the database at {self._engine.place} cannot be opened: {_describe(error)}") from None
 
-    async def _call(self, use: Use[T]) -> T:
+    def _call(self, use: Use[T]) -> Awaitable[T]:
+        return self._noted(self._calls.run(use, CALL_LIMIT))
+
+    async def _noted(self, call: Awaitable[T]) -> T:
         try:
-            result = await self._calls.run(use, CALL_LIMIT)
+            result = await call
         except self._engine.faults as error:
             self._faults += 1
             if self.up:

@@ -24,23 +24,17 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Pulse:
-    revision: int
-    oldest_reader: int
-    time: float
-
-
-@dataclass(frozen=True)
 class Lease:
     leader: str | None
     until: float
 
 
-class StateQueries(Queries):
-    async def pulse(self, time_sql: str) -> Pulse:
-        row = (await self._run(select(state.c.revision, state.c.oldest_reader, literal_column(time_sql)))).one()
-        return Pulse(row[0], row[1], float(row[2]))
+def pulse_sql(time_sql: str) -> str:
+    """The revision, the oldest release that may read this database, and its time."""
+    return str(select(state.c.revision, state.c.oldest_reader, literal_column(time_sql)))
 
+
+class StateQueries(Queries):
     async def announce(self, topic: Topic, subjects: Collection[str], now: float) -> None:
         """Tells every replica to drop what it remembers of these. Needs the write lock."""
         if not subjects:

@@ -11,7 +11,7 @@ from aiohttp import web
 from gateway.config.document import SettingsError
 from gateway.config.settings import TimeoutSettings
 from gateway.config.values import Endpoint
-from gateway.proxy.upstream import HEADER_LIMIT
+from gateway.proxy.headers import HEADER_LIMIT
 
 Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
 

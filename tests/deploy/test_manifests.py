@@ -49,7 +49,9 @@ def test_compose_publishes_no_way_round_the_gateways_and_its_settings_load():
     settings, _ = load_settings(
         gather(IMAGE, {name: filled(text) for name, text in services["gateway-1"]["environment"].items()})
     )
-    assert settings.trusted_proxies == (ip_network(compose["networks"]["edge"]["ipam"]["config"][0]["subnet"]),)
+    assert settings.trusted_proxies == (
+        ip_network(compose["services"]["balancer"]["networks"]["edge"]["ipv4_address"]),
+    )
 
 
 @pytest.mark.system

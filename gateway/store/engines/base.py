@@ -9,6 +9,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.ext.asyncio import AsyncConnection, create_async_engine
 
 from gateway.config.database import DatabaseServer, TlsMode
+from gateway.store.engines.shortcuts import Shortcut
 from gateway.store.schema import StoreError
 
 # A server ends a transaction that is silent for so many seconds, so a frozen replica cannot keep the write lock.
@@ -23,6 +24,7 @@ class Engine(ABC):
     is_remote = True
     # Seconds since 1970 on the database's clock.
     time_sql: str
+    shortcut: Shortcut
 
     def __init__(self, place: str, url: URL, **connect_args: Any) -> None:
         self.place = place
@@ -36,6 +38,10 @@ class Engine(ABC):
             hide_parameters=True,
             connect_args=connect_args,
         )
+
+    async def close(self) -> None:
+        await self.shortcut.close()
+        await self.pool.dispose()
 
     @abstractmethod
     async def begin(self, connection: AsyncConnection) -> None:

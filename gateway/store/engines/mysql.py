@@ -7,6 +7,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.config.database import DatabaseServer, TlsMode
 from gateway.store.engines.base import MIGRATION_LIMIT, SILENCE_LIMIT, Engine, place_of, tls_context
+from gateway.store.engines.shortcuts import KeptConnection, Row
 from gateway.store.tables import state
 
 # Lock wait timeout, deadlock, connection killed, server gone, connection lost, closed for silence.
@@ -33,6 +34,7 @@ class Mysql(Engine):
             unix_socket=server.socket and str(server.socket),
         )
         event.listen(self.pool.sync_engine, "connect", self._configure)
+        self.shortcut = KeptConnection(self.pool, _fetch)
 
     async def begin(self, connection: AsyncConnection) -> None:
         # MySQL has no timeout for transactions alone, so the connection's is lowered for their length.
@@ -65,3 +67,10 @@ class Mysql(Engine):
         cursor.execute("SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED")
         cursor.execute(f"SET SESSION time_zone = '+00:00', innodb_lock_wait_timeout = {SILENCE_LIMIT}")
         cursor.close()
+
+
+async def _fetch(driver: Any, sql: str) -> Row | None:
+    cursor = await driver.cursor()
+    await cursor.execute(sql)
+    row: Row | None = await cursor.fetchone()
+    return row

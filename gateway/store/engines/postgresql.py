@@ -5,6 +5,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.config.database import DatabaseServer, TlsMode
 from gateway.store.engines.base import SILENCE_LIMIT, Engine, place_of, tls_context
+from gateway.store.engines.shortcuts import KeptConnection
 from gateway.store.schema import StoreError
 from gateway.store.tables import state
 
@@ -36,6 +37,7 @@ class Postgresql(Engine):
                 "lock_timeout": limit,
             },
         )
+        self.shortcut = KeptConnection(self.pool, lambda driver, sql: driver.fetchrow(sql))
 
     async def begin(self, connection: AsyncConnection) -> None:
         await connection.exec_driver_sql("BEGIN")

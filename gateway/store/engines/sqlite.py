@@ -8,6 +8,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from gateway.config.database import SqliteFile
 from gateway.store.engines.base import Engine
+from gateway.store.engines.shortcuts import OwnFileHandle
 from gateway.store.schema import StoreError
 
 
@@ -25,6 +26,7 @@ class Sqlite(Engine):
         # SQLite's own wait backs off until a busy neighbour starves it, so it waits briefly and the store retries.
         super().__init__(str(target.path), URL.create("sqlite+aiosqlite", database=str(target.path)), timeout=0.02)
         event.listen(self.pool.sync_engine, "connect", _configure)
+        self.shortcut = OwnFileHandle(target.path)
 
     async def begin(self, connection: AsyncConnection) -> None:
         await connection.exec_driver_sql("BEGIN IMMEDIATE")

@@ -12,27 +12,29 @@ async def test_concurrent_requests_share_their_reads(lab, stand_in):
     gateway = await lab.start(stand_in)
     client = await gateway.client().signed_in(await stand_in.new_account())
     await client.work()
-    statements = []
-    event.listen(gateway.parts.database._engine.pool.sync_engine, "before_execute", lambda *_: statements.append(1))
+    statements, calls = [], gateway.parts.database._calls
+    event.listen(calls._engine.pool.sync_engine, "before_cursor_execute", lambda *_: statements.append(1))
+    read_row = calls.read_row
+    calls.read_row = lambda *given: statements.append(1) or read_row(*given)
     await asyncio.gather(*(gateway.parts.feed.catch_up() for _ in range(50)))
     assert len(statements) == 1
     await client.work()
     assert len(statements) == 2
 
 
-async def hold_next_query(gateway):
+async def hold_next_query(gateway, name="query"):
     """Lets the next query read, then keeps its result back until released."""
     database, has_read, release = gateway.parts.database, asyncio.Event(), asyncio.Event()
-    plain = database.query
+    plain = getattr(database, name)
 
-    async def held(work):
-        database.query = plain
-        result = await plain(work)
+    async def held(*given):
+        setattr(database, name, plain)
+        result = await plain(*given)
         has_read.set()
         await release.wait()
         return result
 
-    database.query = held
+    setattr(database, name, held)
     return has_read, release
 
 
@@ -40,7 +42,7 @@ async def test_a_request_does_not_rely_on_a_read_that_began_before_it(lab, stand
     first, second = await lab.start(stand_in), await lab.start(stand_in)
     client = await second.client().signed_in(await stand_in.new_account())
     await client.work()
-    has_read, release = await hold_next_query(second)
+    has_read, release = await hold_next_query(second, "revision")
     earlier = asyncio.create_task(second.parts.feed.catch_up())
     await has_read.wait()
 
