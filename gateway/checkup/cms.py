@@ -24,6 +24,7 @@ from gateway.refusal import Refusal
 _CAUSES = {
     "ConnectionRefusedError": "nothing listens there",
     "gaierror": "its host name is not known",
+    "SSLError": "it does not speak TLS there; try http://",
     "SSLCertVerificationError": "its certificate is not trusted",
 }
 _UNREACHABLE = "Start the CMS, and check upstream.url; under https, upstream.ca_file too."

@@ -45,7 +45,7 @@ async def check_database(settings: Settings) -> tuple[list[Finding], dict[str, A
 async def _inspect(database: Database, place: str, settings: Settings) -> tuple[list[Finding], dict[str, Any]]:
     version = await database.version()
     if version is None:
-        return [ok("database", f"{place} answers; its tables will be made at the first start")], {}
+        return [ok("database", f"{place} answers; the first start makes its tables, if its user may")], {}
     found = [ok("database", f"{place} answers" + ("; it will be migrated at the next start" * (version < SCHEMA)))]
     if not settings.secret and not secret_path(settings).exists():
         return [*found, fail("secret", f"{secret_path(settings)} is missing", "Restore it from a backup.")], {}

@@ -41,7 +41,13 @@ def check_certificate(settings: Settings) -> list[Finding]:
         load_certificate(path, settings.tls.key_file)
         certificate = x509.load_pem_x509_certificates(path.read_bytes())[0]
     except (SettingsError, ValueError) as error:
-        return [fail("certificate", str(error), "The certificate comes first in its file, before the chain.")]
+        return [
+            fail(
+                "certificate",
+                str(error),
+                "The certificate comes first in cert_file, before the chain. The key is there too, or in key_file.",
+            )
+        ]
     until, host = certificate.not_valid_after_utc, settings.public_url and urlsplit(str(settings.public_url)).hostname
     if not certificate.not_valid_before_utc.timestamp() <= time.time() < until.timestamp():
         return [fail("certificate", f"it is not valid today; it ends on {until:%Y-%m-%d}", "Renew it.")]

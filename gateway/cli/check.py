@@ -10,6 +10,7 @@ from gateway.checkup.cms import check_cms
 from gateway.checkup.database import check_database
 from gateway.checkup.files import check_certificate, check_countries, check_mail
 from gateway.checkup.finding import Finding, Level, fail, ok, warn
+from gateway.checkup.ports import check_ports
 from gateway.checkup.safety import check_safety
 from gateway.cli.output import cell, json_option, print_json
 from gateway.cli.running import DEFAULT_FILE, config_option
@@ -44,14 +45,14 @@ async def _findings(path: Path) -> list[Finding]:
     try:
         settings, profile = load_settings(gather(path, os.environ))
     except SettingsError as error:
-        hint = "See docs/settings.md." if os.path.exists(path) else "Run `admin-gateway init URL`, or give --config."  # noqa: ASYNC240, PTH110
-        return [fail("settings", problem, hint) for problem in str(error).splitlines()]
+        return [fail("settings", problem, _hint_for(path)) for problem in str(error).splitlines()]
     (database, overrides), cms, mail = await asyncio.gather(
         check_database(settings), check_cms(settings, profile), check_mail(settings)
     )
     effective, ignored = in_force(settings, overrides)
     return [
         ok("settings", f"{path} is valid" + (f"; overrides in the database: {len(overrides)}" if overrides else "")),
+        *check_ports(settings),
         *database,
         *cms,
         *mail,
@@ -63,3 +64,13 @@ async def _findings(path: Path) -> list[Finding]:
         ),
         *check_safety(effective),
     ]
+
+
+def _hint_for(path: Path) -> str:
+    try:
+        path.read_bytes()
+    except PermissionError:
+        return "Run this as the gateway's user."
+    except OSError:
+        return "Run `admin-gateway init URL`, or give --config."
+    return "See docs/settings.md."

@@ -11,10 +11,11 @@ from pathlib import Path
 import click
 
 from gateway.checkup.cms import Unreachable, recognise
+from gateway.checkup.ports import check_ports
 from gateway.cli.running import DEFAULT_FILE, plain_errors
 from gateway.cms.loader import built_in_profiles, load_settings
 from gateway.config.document import Document
-from gateway.config.values import parse_site
+from gateway.config.values import SHORTEST_SECRET, parse_site
 
 _TEMPLATE = """\
 # admin-gateway's settings. Lockout, bans, single session, idle logout and the audit log are on by default.
@@ -51,7 +52,7 @@ def init(url: str, config: Path, listen: str, public_url: str | None) -> None:
     if os.path.lexists(config):
         raise click.ClickException(f"{config} exists already. Remove it, or name another with --config")
     try:
-        site = parse_site(re.split("[?#]", url if "://" in url else f"http://{url}")[0])
+        site = parse_site(_plain_start(url if "://" in url else f"http://{url}"))
     except ValueError as error:
         raise click.BadParameter(str(error), param_hint="URL") from None
     with plain_errors():
@@ -59,6 +60,8 @@ def init(url: str, config: Path, listen: str, public_url: str | None) -> None:
         given.override(("listen",), listen, "--listen")
         given.override(("public_url",), public_url, "--public-url")
         settings, _ = load_settings(given)
+        for clash in check_ports(settings):
+            raise click.ClickException(f"{clash.subject}: {clash.text}. Give another --listen")
         try:
             upstream = asyncio.run(recognise(site, public_url))
         except Unreachable as error:
@@ -79,7 +82,7 @@ def init(url: str, config: Path, listen: str, public_url: str | None) -> None:
 def _write(config: Path, upstream: dict[str, str], listen: str, public_url: str) -> Path:
     # A gateway that was run here by flags alone has made its own, which its database needs.
     made_before, secret_file = config.with_name("admin-gateway.db.secret"), config.with_suffix(".secret")
-    secret_file = made_before if made_before.exists() else secret_file
+    secret_file = made_before if os.path.exists(made_before) else secret_file  # noqa: PTH110 (Path.exists may raise)
     text = _TEMPLATE.format(
         listen=_scalar(listen),
         public_url=f"public_url: {_scalar(public_url)}" if public_url else "# public_url: https://cms.example.com",
@@ -88,6 +91,8 @@ def _write(config: Path, upstream: dict[str, str], listen: str, public_url: str)
     )
     try:
         config.parent.mkdir(parents=True, exist_ok=True)
+        if secret_file.exists() and len(secret_file.read_bytes().strip()) < SHORTEST_SECRET:
+            raise click.ClickException(f"{secret_file} exists, and holds no secret. Remove it")
         if not secret_file.exists():
             with open(secret_file, "x", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
                 file.write(secrets.token_hex(32) + "\n")
@@ -96,6 +101,12 @@ def _write(config: Path, upstream: dict[str, str], listen: str, public_url: str)
     except OSError as error:
         raise click.ClickException(f"{error.filename}: {error.strerror}") from None
     return secret_file
+
+
+def _plain_start(url: str) -> str:
+    """The address of a page in the panel may go on in ways that a site's cannot."""
+    found = re.match(r"[^/]*//[^/?#]*(?:/[\w.~-]+(?=[/?#]|$))*", url)
+    return found[0] if found else url
 
 
 def _scalar(text: str) -> str:

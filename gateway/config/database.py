@@ -10,7 +10,7 @@ from urllib.parse import parse_qsl, unquote
 
 from pydantic import PlainValidator, ValidationInfo
 
-from gateway.config.values import beside_file
+from gateway.config.values import beside_file, file_fault
 
 
 class Dialect(StrEnum):
@@ -87,8 +87,8 @@ def _parse(value: object, info: ValidationInfo) -> SqliteFile | DatabaseServer:
     options = _options(found["options"] or "")
     files = {name: beside_file(path, info) for name, path in options.items() if name != "sslmode"}
     for name, path in files.items():
-        if name != "socket" and not path.is_file():
-            raise ValueError(f"its option {name} names no file")
+        if name != "socket" and (fault := file_fault(path)):
+            raise ValueError(f"its option {name} {fault}")
     return DatabaseServer(
         dialect=_DIALECTS[scheme],
         host=found["ipv6"] or found["host"],

@@ -138,6 +138,11 @@ class Document:
             mapping: dict[str, object] = {}
             for name_node, value_node in node.value:
                 name = name_node.value if isinstance(name_node.value, str) else "?"
+                if value_node.value == "" and (joined := re.match(r"([\w-]*)[:=\s]", name)):
+                    # In braces, `key:value` is a key with no value. The value is not shown: it may be a password.
+                    self._lines[*key, joined[1]] = name_node.start_mark.line + 1
+                    self.complain((*key, joined[1]), "needs a colon and a space before its value")
+                    continue
                 inner = (*key, name)
                 if name in mapping:
                     self.complain(inner, f"is set twice, first on line {self._lines[inner]}; keep one")

@@ -171,9 +171,20 @@ def _file(value: object, info: ValidationInfo) -> Path:
     if isinstance(value, Path):
         return value  # It was checked when the file was read.
     path = beside_file(str(value), info)
-    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises where this says no)
-        raise ValueError("names no file; a relative path starts at the folder of the settings")
+    if fault := file_fault(path):
+        raise ValueError(fault)
     return path
+
+
+def file_fault(path: Path) -> str | None:
+    try:
+        if path.is_file():
+            return None
+    except PermissionError:
+        return "names a file in a folder that this user may not enter"
+    except OSError:
+        pass
+    return "names no file; a relative path starts at the folder of the settings"
 
 
 def _folder(value: object, info: ValidationInfo) -> Path:

@@ -23,6 +23,10 @@ from gateway.store.text import storable
 
 _BUILT_IN = Path(__file__).with_name("letters")
 # Every template may use every one of these.
+_CAUSES: dict[type, str] = {
+    ssl.SSLCertVerificationError: "the certificate is not trusted",
+    ConnectionRefusedError: "nothing listens there",
+}
 _VALUES = ("site", "account", "time", "address", "country", "browser", "minutes", "link", "code", "change", "method")
 
 
@@ -104,8 +108,7 @@ class Mailer:
         except aiosmtplib.SMTPResponseException as refusal:
             raise Undelivered(f"{type(refusal).__name__} {refusal.code}") from None
         except (aiosmtplib.SMTPException, OSError, ValueError) as error:
-            untrusted = isinstance(error.__cause__ or error, ssl.SSLCertVerificationError)
-            raise Undelivered("the certificate is not trusted" if untrusted else type(error).__name__) from None
+            raise Undelivered(_CAUSES.get(type(error.__cause__ or error), type(error).__name__)) from None
 
     def _client(self) -> aiosmtplib.SMTP:
         server = self._server

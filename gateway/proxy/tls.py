@@ -6,6 +6,11 @@ from pathlib import Path
 from gateway.config.document import SettingsError
 from gateway.config.watched import Watched
 
+_CAUSES = {
+    "PermissionError": "; this user may not read one",
+    "KEY_VALUES_MISMATCH": "; the key is another certificate's",
+}
+
 
 def load_certificate(cert_file: Path, key_file: Path | None) -> ssl.SSLContext:
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
@@ -14,8 +19,11 @@ def load_certificate(cert_file: Path, key_file: Path | None) -> ssl.SSLContext:
     try:
         # With no password given, OpenSSL would ask for one on the terminal.
         context.load_cert_chain(cert_file, key_file, password="")
-    except OSError:
-        raise SettingsError("tls: cert_file and key_file must be readable, unencrypted PEM files that match") from None
+    except OSError as error:
+        cause = _CAUSES.get(getattr(error, "reason", None) or type(error).__name__, "")
+        raise SettingsError(
+            f"tls: cert_file and key_file must be readable, unencrypted PEM files that match{cause}"
+        ) from None
     return context
 
 

@@ -3,6 +3,8 @@
 import asyncio
 import datetime
 import json
+import os
+from pathlib import Path
 
 import pytest
 import trustme
@@ -39,6 +41,7 @@ async def check(lab, cms, **settings):
 async def test_init_recognises_each_cms_by_any_of_its_addresses_and_check_passes(lab, named_cms, name):
     pasted = [
         named_cms.url + named_cms.login_page + "?next=/",
+        *([f"{named_cms.url}/admin/content-manager/collection-types/api::a.a"] if name == "strapi" else []),
         *([] if name == "django" else [named_cms.url.removeprefix("http://")]),
     ]
     for number, url in enumerate(pasted):
@@ -60,6 +63,8 @@ async def test_init_overwrites_nothing_and_says_what_is_wrong(lab, stand_in, wag
         (["http://127.0.0.1:1"], "nothing listens there"),
         ([stand_in.url], "fits none of"),
         (["ftp://cms"], "is not a web address"),
+        ([wagtail.url.replace("http", "https")], "try http://"),
+        ([wagtail.url, "--listen", wagtail.url.removeprefix("http://")], "upstream.url has port"),
         ([wagtail.url, "--listen", "8080"], "--listen: listen: is not a host and a port"),
     ]:
         result = await command("init", *arguments, "--config", path)
@@ -85,6 +90,8 @@ async def test_check_has_a_line_and_a_hint_for_each_failure(lab, wagtail, mailbo
         ({"lockuot": {}}, "settings", "did you mean lockout?"),
         ({"database": "mysql://user:hunter2@127.0.0.1:1/none"}, "database", "cannot be opened"),
         ({"secret": "another-secret-altogether"}, "secret", "not the one that this database uses"),
+        ({"listen": "0.0.0.0:9", "metrics": {"listen": "127.0.0.1:9"}}, "listen", "has port 9 too"),
+        ({"mail": mailbox.settings | {"url": "smtp://127.0.0.1:1"}}, "mail", "nothing listens there"),
         ({"secret": None}, "secret", "is missing"),
         ({"upstream": {"url": "http://127.0.0.1:1"}}, "upstream", "nothing listens there"),
         ({"upstream": {"admin_path": "/cms"}}, "profile", "NOT guarded"),
@@ -135,3 +142,24 @@ async def test_check_neither_makes_nor_migrates_tables(lab, stand_in):
         1,
         [("0001",)],
     )
+
+
+@pytest.mark.parametrize("pair", ["required:all", "required=all", "required all", "required:hunter2"])
+async def test_a_value_that_is_joined_to_its_key_is_not_dropped_in_silence(tmp_path, pair):
+    path = tmp_path / "gateway.yaml"
+    path.write_text(f"upstream: {{url: http://127.0.0.1:1, profile: strapi}}\nsecond_factor: {{{pair}}}\n")
+    output = (await command("check", "--config", path)).output
+    assert ":2: second_factor.required: needs a colon and a space" in output and "hunter2" not in output
+
+
+async def test_a_folder_that_may_not_be_entered_is_named_as_the_cause(lab, wagtail, monkeypatch):
+    def stat(path, **options):
+        if "locked" in Path(path).parts:
+            raise PermissionError(13, "Permission denied", str(path))
+        return os.stat(path, **options)  # noqa: PTH116
+
+    # Root enters any folder.
+    monkeypatch.setattr(Path, "stat", stat)
+    for settings in ({"tls": {"cert_file": "locked/a"}}, {"database": "mysql://u@127.0.0.1:1/d?sslrootcert=locked/a"}):
+        assert "may not enter" in (await check(lab, wagtail, **settings))[1]["settings"]
+    assert "Permission denied" in (await command("init", wagtail.url, "-c", lab.folder / "locked/g.yaml")).output
