@@ -59,8 +59,8 @@ class Rules:
         notifications = Notifications(
             settings, profile.member_roles, entries, outbox, site.post, keys[Purpose.NAMES], log
         )
-        keepers, listeners = [audit.append, notifications.queue], [event_logger(log), core.metrics.count]
-        self.events = events = Events(database, core.backlog, keepers, listeners)
+        keepers = [audit.append, notifications.queue]
+        self.events = events = Events(database, core.backlog, keepers, event_logger(log), core.metrics.count)
 
         login_limit = RateLimit("login", settings.rate_limits.login) if settings.rate_limits.login else None
         failban_under = partial(Failban, bans=core.bans, events=events, clock=clock)

@@ -37,18 +37,22 @@ class Backlog:
         else:
             self._fold(event)
 
-    def count(self, event: Event) -> None:
-        """The first of its kind from a source is kept whole, and opens a window in which the others are counted."""
+    def count(self, event: Event) -> int:
+        """The first of its kind from a source is kept whole, and opens a window in which the others are counted.
+
+        Returns how many that window has counted.
+        """
         address = event.caller.address if isinstance(event.caller, Caller) else None
         known = isinstance(event.account, Account)
         key = (known, event.kind, event.reason, event.outcome, address, event.account_name)
         if window := self._windows.get(key):
             window.count += 1
-        elif sum(other[0] is known for other in self._windows) < MOST_WINDOWS:
-            self._windows[key] = _Window(event, self._clock.now())
-            self.add(event)
-        else:
-            self._fold(event)
+            return window.count
+        if sum(other[0] is known for other in self._windows) >= MOST_WINDOWS:
+            return self._fold(event)
+        self._windows[key] = _Window(event, self._clock.now())
+        self.add(event)
+        return 0
 
     def close_windows(self, age: float = 0) -> None:
         now = self._clock.now()
@@ -69,12 +73,13 @@ class Backlog:
                 del self._waiting[: len(batch)]
                 left -= len(batch)
 
-    def _fold(self, event: Event) -> None:
+    def _fold(self, event: Event) -> int:
         key = (None, event.kind, event.reason, event.outcome)
         if key not in self._windows:
             model = Event(event.kind, reason=event.reason, outcome=event.outcome)
             self._windows[key] = _Window(model, self._clock.now())
         self._windows[key].count += 1
+        return self._windows[key].count
 
     def _dated(self, moment: float, event: Event) -> Event:
         """A row's time is when it was written, which keeps the log in order."""

@@ -13,15 +13,19 @@ from gateway.store.transaction import Transaction
 Listener = Callable[[Event], None]
 Keeper = Callable[[Transaction, Sequence[Event]], Awaitable[None]]
 
+# Of each summary's events. Without an end, a stranger could fill the disk.
+MOST_LOGGED = 1000
+
 
 class Events:
     def __init__(
-        self, database: Database, backlog: Backlog, keepers: Sequence[Keeper], listeners: Sequence[Listener]
+        self, database: Database, backlog: Backlog, keepers: Sequence[Keeper], log: Listener, measure: Listener
     ) -> None:
         self._database = database
         self._backlog = backlog
         self._keepers = keepers
-        self._listeners = listeners
+        self._log = log
+        self._measure = measure
         self._recorded: WeakKeyDictionary[Transaction, list[Event]] = WeakKeyDictionary()
 
     def record(self, tx: Transaction, event: Event) -> None:
@@ -34,8 +38,9 @@ class Events:
 
     def count(self, event: Event) -> None:
         """For an event that anyone can cause at will. It is kept a moment later, and a flood as a summary."""
-        self.tell(event)
-        self._backlog.count(event)
+        if self._backlog.count(event) < MOST_LOGGED:
+            self._log(event)
+        self._measure(event)
 
     async def report(self, event: Event) -> None:
         """For what the CMS has done and cannot undo. It is kept now, or as soon as the database is back."""
@@ -64,5 +69,5 @@ class Events:
 
     def tell(self, event: Event) -> None:
         """To the log and the metrics alone."""
-        for listener in self._listeners:
-            listener(event)
+        self._log(event)
+        self._measure(event)

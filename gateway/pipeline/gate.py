@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from gateway.cms.credentials import Carrier, Credential, token_kind
 from gateway.cms.fields import encode_fields, parse_fields, unique
@@ -31,8 +32,7 @@ class Superseded(Exception):
     body: Body
 
 
-@dataclass(frozen=True)
-class _Standing:
+class _Standing(NamedTuple):
     """What a request's credentials amount to: a live session, or the reason why not."""
 
     verdict: Session | Reason
@@ -198,9 +198,10 @@ class Gate:
     async def _stand(self, visit: Visit, credentials: list[Credential]) -> _Standing:
         found = await self.sessions.find(credentials)
         live = [credential for credential, session in found.items() if session.end_reason is None]
-        if len({found[credential].id for credential in live}) > 1:
+        if len(live) > 1 and len({found[credential].id for credential in live}) > 1:
             raise Refusal(Reason.BAD_REQUEST, "the request carries two sessions")
-        faults = {c: reason for c in credentials if (reason := _fault(c, found.get(c), beside_live=bool(live)))}
+        others = [credential for credential in credentials if credential not in live]
+        faults = {c: reason for c in others if (reason := _fault(c, found.get(c), beside_live=bool(live)))}
         if faults or not live:
             return _Standing(next(iter(faults.values()), Reason.LOGIN_REQUIRED), live, list(faults))
         visit.session = found[live[0]]

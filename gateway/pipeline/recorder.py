@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import unquote
@@ -30,6 +30,7 @@ _MOST_IDS = 50
 # Not polling, autosaves or renewals. Logins and logouts have events of their own.
 _WORK = (RouteKind.GUARDED, RouteKind.PUBLIC, RouteKind.MACHINE)
 _ANY_WRITE = Write(path=())
+_NOTHING = nullcontext()
 
 
 @dataclass
@@ -54,12 +55,12 @@ class Recorder:
             return _ANY_WRITE
         return rule if rule and not rule.skip else None
 
-    @asynccontextmanager
-    async def recording(self, visit: Visit, rule: Write | None) -> AsyncIterator[None]:
+    def recording(self, visit: Visit, rule: Write | None) -> AbstractAsyncContextManager[None]:
         """Around the exchange with the CMS. Nothing that goes wrong here holds the write up."""
-        if rule is None:
-            yield
-            return
+        return _NOTHING if rule is None else self._recording(visit, rule)
+
+    @asynccontextmanager
+    async def _recording(self, visit: Visit, rule: Write) -> AsyncIterator[None]:
         body = await visit.body.peek(_MOST_PEEKED) if rule.id or rule.account or rule.state else None
         question = self.router.question(visit.method, visit.target, visit.headers, body or b"")
         before = await self._ask(visit, rule, rule.state, question) if rule.state else None

@@ -11,6 +11,7 @@ from gateway.cms.route import Route, RouteKind
 from gateway.cms.session import CmsSession
 from gateway.events.event import Caller
 from gateway.guards.devices import DEVICE_LIFETIME
+from gateway.memo import Memo
 from gateway.proxy.body import Body
 from gateway.proxy.cookies import cookie_header, sent_cookies
 from gateway.proxy.headers import Headers
@@ -133,12 +134,7 @@ class Visit:
     @property
     def language(self) -> str:
         """French if the caller prefers it to English."""
-        weights = {"en": 0.0, "fr": 0.0}
-        for place, entry in enumerate(self.headers.get("Accept-Language", "").lower().split(",")[:20]):
-            found = re.match(r"\s*(en|fr)\b[\w-]*\s*(?:;\s*q=([01](?:\.[0-9]+)?))?", entry)
-            if found:
-                weights[found[1]] = max(weights[found[1]], float(found[2] or 1) - place / 10_000)
-        return max(weights, key=weights.__getitem__)
+        return _LANGUAGES[self.headers.get("Accept-Language", "")]
 
     def own_credentials(self) -> list[Credential]:
         cookie = self.cookie(SESSION_COOKIE)
@@ -157,3 +153,15 @@ class Visit:
 
     def cookie(self, name: str) -> str | None:
         return next((cookie.value for cookie in sent_cookies(self.headers) if cookie.name == name), None)
+
+
+def _preferred(accepted: str) -> str:
+    weights = {"en": 0.0, "fr": 0.0}
+    for place, entry in enumerate(accepted.lower().split(",")[:20]):
+        found = re.match(r"\s*(en|fr)\b[\w-]*\s*(?:;\s*q=([01](?:\.[0-9]+)?))?", entry)
+        if found:
+            weights[found[1]] = max(weights[found[1]], float(found[2] or 1) - place / 10_000)
+    return max(weights, key=weights.__getitem__)
+
+
+_LANGUAGES = Memo(_preferred)

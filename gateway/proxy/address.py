@@ -1,8 +1,8 @@
 """Finds who is calling, believing forwarding headers from trusted proxies only."""
 
 import ipaddress
+import random
 import re
-import secrets
 import socket
 from typing import NamedTuple
 
@@ -51,7 +51,7 @@ class Addresses:
                 "trusted_proxies: until then all callers share its address, and one ban shuts them all out.",
             )
         if not (request_id and _PLAIN_ID.fullmatch(request_id)):
-            request_id = secrets.token_hex(16)
+            request_id = f"{random.getrandbits(128):032x}"  # It opens nothing, so it need not be unguessable.
         return Provenance(address, "https" if https else "http", request_id)
 
     def _behind(self, address: IPAddress, chain: str) -> tuple[IPAddress, str]:

@@ -37,7 +37,6 @@ _CLAIMS = re.compile(
 _AS_READ = Memo(lambda name: name.lower().replace("_", "-"))
 _IS_CLAIM = Memo(lambda name: _CLAIMS.fullmatch(_AS_READ[name]) is not None)
 _IS_HOP_BY_HOP = Memo(lambda name: name.lower() in _HOP_BY_HOP)
-_NAMED = Memo(lambda value: frozenset(name.strip().lower() for name in value.split(",")) - {"content-length", "host"})
 
 
 def _end_to_end(headers: CIMultiDictProxy[str]) -> Headers:
@@ -45,8 +44,9 @@ def _end_to_end(headers: CIMultiDictProxy[str]) -> Headers:
     for name in filter(_IS_HOP_BY_HOP.__getitem__, headers):
         kept.popall(name, None)
     for value in headers.getall("Connection", ()):
-        for name in _NAMED[value]:
-            kept.popall(name, None)
+        for name in map(str.strip, value.lower().split(",")):
+            if name not in ("content-length", "host"):
+                kept.popall(name, None)
     return kept
 
 

@@ -2,30 +2,31 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 from urllib.parse import quote, unquote, unquote_plus
 
+from gateway.memo import Memo
 from gateway.refusal import Reason, Refusal
 
 _ABSOLUTE = re.compile(r"https?://[^/?#\\]*", re.IGNORECASE)
 _UNPRINTABLE = re.compile(r"[^!-~]+")
-_UNUSUAL = re.compile(r"[%\\;]|//|/\.")
+_IS_UNUSUAL = Memo(lambda path: re.search(r"[%\\;]|//|/\.", path) is not None)
 
 
-@dataclass(frozen=True, slots=True)
-class Target:
+class Target(NamedTuple):
     raw: str
     path: str
     query: str
 
     @classmethod
     def parse(cls, raw: str) -> "Target":
-        if found := _ABSOLUTE.match(raw):
+        if not raw.startswith("/") and (found := _ABSOLUTE.match(raw)):
             raw = "/" + raw[found.end() :].removeprefix("/")
         if not raw.startswith("/") or "#" in raw:
             raise Refusal(Reason.BAD_REQUEST, "the request's target is not a path")
         # aiohttp drops bytes that are not UTF-8 when it writes, which would send another path than was judged.
-        raw = _UNPRINTABLE.sub(lambda run: quote(run[0], errors="surrogateescape"), raw)
+        if not (raw.isascii() and raw.isprintable()) or " " in raw:
+            raw = _UNPRINTABLE.sub(lambda run: quote(run[0], errors="surrogateescape"), raw)
         path, _, query = raw.partition("?")
         return cls(raw, path, query)
 
@@ -49,7 +50,7 @@ class Target:
     def readings(self) -> set[str]:
         """Servers apply different subsets of these steps, so each subset is a reading."""
         paths = {self.path}
-        if _UNUSUAL.search(self.path):
+        if _IS_UNUSUAL[self.path]:
             for step in _STEPS:
                 paths |= {step(path) for path in paths}
         return paths

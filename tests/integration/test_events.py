@@ -74,3 +74,17 @@ async def test_health_is_on_the_main_listener_and_metrics_are_not(lab, stand_in)
     assert [(await client.get(f"/_gateway/health/{probe}")).status for probe in ("live", "ready")] == [200, 200]
     for target in ("/metrics", "/_gateway/metrics"):
         assert "gateway_requests_total" not in (await client.get(target)).text
+
+
+async def test_a_flood_of_refusals_is_counted_whole_and_fills_no_disk(lab, stand_in, monkeypatch):
+    monkeypatch.setattr("gateway.events.bus.MOST_LOGGED", 3)
+    gateway = await lab.start(stand_in)
+    flooder, other = gateway.client(), gateway.client()
+    for client in (*[flooder] * 10, other):
+        await client.work()
+    assert [line["address"] for line in gateway.events("request_refused")] == [*[flooder.address] * 3, other.address]
+    assert await gateway.metric("gateway_refusals_total") == 11
+    lab.clock.advance(MINUTE)
+    assert sum(entry["count"] for entry in await gateway.audit(event="request_refused")) == 11
+    await flooder.work()
+    assert len(gateway.events("request_refused")) == 5

@@ -110,6 +110,23 @@ async def test_a_write_that_the_cms_drops_is_not_sent_again(wire, method):
     assert ((await gateway.client().send(method, "/x")).status, len(cms.heads)) == (502, 1)
 
 
+async def test_reads_share_a_connection_but_never_get_what_the_cms_sent_unasked(wire):
+    gateway, cms = wire
+    numbers, writers = [], []
+
+    async def script(_reader, writer, number):
+        numbers.append(number)
+        writers.append(writer)
+        writer.write(b"HTTP/1.1 103 Early Hints\r\n\r\n")
+        return True
+
+    cms.script, client = script, gateway.client()
+    assert [(await client.get("/page")).status for _ in range(2)] == [200, 200]
+    writers[-1].write(b"HTTP/1.1 200 OK\r\nContent-Length: 7\r\n\r\nprivate")
+    await asyncio.sleep(0.1)
+    assert ((await client.get("/page")).text, numbers) == ("", [0, 1, 0])
+
+
 @pytest.mark.parametrize("hangs_up", [False, True])
 async def test_an_early_reply_to_an_upload_gets_through(wire, hangs_up):
     gateway, cms = wire
