@@ -79,7 +79,7 @@ async def test_health_is_on_the_main_listener_and_metrics_are_not(lab, stand_in)
 async def test_a_flood_of_refusals_is_counted_whole_and_fills_no_disk(lab, stand_in, monkeypatch):
     monkeypatch.setattr("gateway.events.bus.MOST_LOGGED", 3)
     gateway = await lab.start(stand_in)
-    flooder, other = gateway.client(), gateway.client()
+    flooder, other = (gateway.client().copy(token="unknown") for _ in range(2))
     for client in (*[flooder] * 10, other):
         await client.work()
     assert [line["address"] for line in gateway.events("request_refused")] == [*[flooder.address] * 3, other.address]
