@@ -1,6 +1,7 @@
 """Reserves each login attempt before the CMS hears it, so that parallel guesses cannot outrun the counts."""
 
 import asyncio
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from weakref import WeakValueDictionary
 
@@ -122,8 +123,9 @@ class Attempts:
             return replace(outcome, strikes=tuple(strikes))
 
         # A look without the write lock first, so that a flood of refused attempts holds nobody up.
-        outcome = await self._database.query_for_stranger(lambda tx: self._inspect(tx, attempt))
-        return outcome if isinstance(outcome, _Full) else await self._database.write(take)
+        async with nullcontext() if attempt.proof.ids else self._database.strangers_line():
+            outcome = await self._database.query_for_stranger(lambda tx: self._inspect(tx, attempt))
+            return outcome if isinstance(outcome, _Full) else await self._database.write(take)
 
     async def _inspect(self, tx: Transaction, attempt: Attempt) -> Reservation | _Full:
         counter = None

@@ -25,6 +25,7 @@ CALL_LIMIT = 2.0
 _FIRST_CALL_LIMIT = 10.0
 _QUEUE_LIMIT = 20.0
 _REPORT_LIMIT = 30.0
+MOST_IN_LINE = 250
 
 
 class DatabaseUnavailable(Refusal):
@@ -44,6 +45,8 @@ class Database:
         self._writers = asyncio.Semaphore(1)
         self._strangers = asyncio.Semaphore(4)
         self._reporters = asyncio.Semaphore(2)
+        self._line = asyncio.Semaphore(1)
+        self._in_line = 0
         self._faults = 0
         self._outdated = False
         self.up = True
@@ -87,6 +90,18 @@ class Database:
         """For a read that anyone can cause. Few run at once, so a flood leaves connections for editors."""
         async with self._turn(self._strangers):
             return await self.query(work)
+
+    @asynccontextmanager
+    async def strangers_line(self) -> AsyncIterator[None]:
+        """Around writes that anyone can cause. They come one at a time, so an editor's never waits behind a crowd."""
+        if self._in_line >= MOST_IN_LINE:
+            raise Refusal(Reason.RATE_LIMITED, retry_after=5)
+        self._in_line += 1
+        try:
+            async with self._turn(self._line):
+                yield
+        finally:
+            self._in_line -= 1
 
     async def query_for_report(self, work: Work[T]) -> T:
         """For a read over many rows. It may take long, and is no sign that the database is down if it does."""

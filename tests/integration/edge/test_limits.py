@@ -216,3 +216,14 @@ async def test_distinct_addresses_leave_nothing_in_memory(lab, stand_in):
 
     assert await objects_after(30) + 20 > await objects_after(200)
     assert gateway.running.site.countries.value.of.cache_info().maxsize == 10_000
+
+
+async def test_a_crowd_of_guesses_is_shed_and_a_known_browser_does_not_wait_behind_it(lab, stand_in, monkeypatch):
+    monkeypatch.setattr("gateway.store.database.MOST_IN_LINE", 3)
+    gateway, account = await lab.start(stand_in), await stand_in.new_account()
+    owner = await gateway.client().signed_in(account)
+    async with gateway.parts.database.strangers_line():
+        guesses = [asyncio.create_task(gateway.client().log_in(Account(f"name{n}"), "wrong")) for n in range(5)]
+        await eventually(lambda: sum(guess.done() for guess in guesses) == 3)
+        assert await (await owner.signed_in(account)).work() == "ok"
+    assert sorted(result.status for result in await asyncio.gather(*guesses)) == [400, 400, 429, 429, 429]
