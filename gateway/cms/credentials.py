@@ -59,7 +59,6 @@ class Carrier:
         self._guards_authorization = bool(rules.bearer or rules.key)
         self.everywhere = rules.everywhere
         self._in_cookies = Memo(self._find_in_cookies)
-        self._in_authorization = Memo(self._find_in_authorization)
         self._without_credentials = CookieFilter(self._may_hold_credential)
 
     def presented(self, headers: Headers, target: Target) -> list[Credential]:
@@ -74,7 +73,7 @@ class Carrier:
         return found
 
     def bearers(self, headers: Headers) -> list[Credential]:
-        return [*filter(None, map(self._in_authorization.__getitem__, headers.getall("Authorization", ())))]
+        return [*filter(None, map(self._find_in_authorization, headers.getall("Authorization", ())))]
 
     def key(self, headers: Headers) -> str | None:
         """The Authorization header, if it holds a key."""

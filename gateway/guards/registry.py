@@ -4,7 +4,6 @@ from collections.abc import Collection
 from typing import TypeVar
 
 from gateway.cms.credentials import Credential
-from gateway.memo import Memo
 from gateway.store.database import Database
 from gateway.store.feed import ChangeFeed
 from gateway.store.keys import Key
@@ -25,7 +24,7 @@ class Registry:
 
     def __init__(self, database: Database, feed: ChangeFeed, key: Key) -> None:
         self._database = database
-        self._digests = Memo(lambda text: key.digest(*text.split("\0", 1)))
+        self._key = key
         self._owners: dict[str, str] = {}
         self._sessions: dict[str, Session] = {}
         self._drops = 0
@@ -78,7 +77,7 @@ class Registry:
             self._sessions.pop(session_id, None)
 
     def _digest(self, credential: Credential) -> str:
-        return self._digests[f"{credential.kind}\0{credential.value}"]
+        return self._key.digest(credential.kind, credential.value)
 
 
 def _put(memory: dict[str, T], key: str, value: T) -> None:
