@@ -131,7 +131,8 @@ class PostgreSql(Server):
         tls = ["--ssl=on", f"--ssl_cert_file={self.folder}/server.pem", f"--ssl_key_file={self.folder}/server.pem"]
         places = ["-D", self.folder / "data", "-k", self.folder, "-p", str(self.port), "-h", "127.0.0.1"]
         odd = ["--timezone=Asia/Tokyo", "--default_transaction_isolation=serializable"]
-        return [self._bin / "postgres", *places, *(tls if self.tls else []), *odd]
+        # -F: no fsync, which a busy disk can stall. Tests kill the server, never the machine, so nothing is lost.
+        return [self._bin / "postgres", "-F", *places, *(tls if self.tls else []), *odd]
 
     def _client(self, program, *arguments):
         return [
