@@ -17,6 +17,7 @@ from tests.support.stand_in import StandIn
 from tests.support.strapi import run_strapi
 from tests.support.wagtail import Django, Wagtail, run_project
 from tests.support.wordpress import run_wordpress
+from tests.support.wordpress_server import LEGACY
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -122,9 +123,21 @@ def strapi_legacy(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def wordpress(tmp_path_factory):
-    # On a server of its own: other tests kill the shared one.
-    with run_server("mariadb") as mariadb, run_wordpress(tmp_path_factory.mktemp("wordpress"), mariadb) as running:
+def wordpress_database():
+    """A server of its own: other tests kill the shared one."""
+    with run_server("mariadb") as mariadb:
+        yield mariadb
+
+
+@pytest.fixture(scope="session")
+def wordpress(tmp_path_factory, wordpress_database):
+    with run_wordpress(tmp_path_factory.mktemp("wordpress"), wordpress_database) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def wordpress_legacy(tmp_path_factory, wordpress_database):
+    with run_wordpress(tmp_path_factory.mktemp("wordpress"), wordpress_database, release=LEGACY) as running:
         yield running
 
 

@@ -4,6 +4,7 @@ import fcntl
 import hashlib
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -57,7 +58,7 @@ def reserved_port():
 
 
 @contextmanager
-def running(command, log, ready, **options):
+def running(command, log, ready, stop=signal.SIGKILL, **options):
     with log.open("ab") as output:
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, **options)
     try:
@@ -67,7 +68,7 @@ def running(command, log, ready, **options):
             time.sleep(0.1)
         yield process
     finally:
-        process.kill()
+        process.send_signal(stop)
         process.wait()
 
 

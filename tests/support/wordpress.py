@@ -1,22 +1,15 @@
-"""Debian's WordPress, on PHP's built-in server and MariaDB."""
+"""How a person uses WordPress over HTTP, and an operator on its command line."""
 
 import html
 import itertools
 import json
-import os
 import re
-import shutil
 from contextlib import contextmanager
-from pathlib import Path
 
 from tests.support.cms import PASSWORD, Account, Ways
-from tests.support.programs import answers, cached, require, reserved_port, run, running
+from tests.support.wordpress_server import CURRENT, Site
 
-_SITE = Path(__file__).with_name("wordpress_site")
-# Unpacked, not installed, which would bring a web server.
-_PACKAGES = ("wordpress", "wordpress-theme-twentytwentythree", "libjs-underscore", "libjs-cropper", "php-getid3")
 _ROLES = {"editor": "editor", "admin": "administrator", "member": "subscriber"}
-_ROOT = "usr/share/wordpress"
 HASH = "ab" * 16
 
 
@@ -30,9 +23,21 @@ class WordPress(Ways):
     polling = ("GET", "/wp-admin/admin-ajax.php?action=heartbeat")
     top_role = "administrator"
 
-    def __init__(self, url, manage, mail_file):
-        self.url, self.manage, self._mail_file = url, manage, mail_file
-        self._numbers = itertools.count(1)
+    def __init__(self, site):
+        self.url, self.version, self.code = site.url, site.version, site.code
+        self.manage, self._mail_file = site.manage, site.mail_file
+        self._numbers, self._plugin_numbers = itertools.count(1), itertools.count(1)
+
+    @contextmanager
+    def plugin(self, php):
+        """Runs `php` as a must-use plugin, on the site and on the command line, until the block ends."""
+        # A new name each time, or opcache would run the last plugin's code.
+        path = self.code / f"wp-content/mu-plugins/test-{next(self._plugin_numbers)}.php"
+        path.write_text(f"<?php\n{php}\n")
+        try:
+            yield
+        finally:
+            path.unlink()
 
     async def new_account(self, role="editor"):
         name = f"{role}{next(self._numbers)}"
@@ -78,52 +83,7 @@ class WordPress(Ways):
         return html.unescape(re.search(r"/wp-login\.php\?\S*action=rp\S*", text)[0])
 
 
-def _unpack(folder):
-    apt = require("apt-get", install="a Debian system, whose WordPress package these tests use")
-    folder.mkdir()
-    if "Candidate" not in run("apt-cache", "policy", "wordpress"):
-        run(apt, "update")
-    run(apt, "download", *_PACKAGES, cwd=folder)
-    for package in folder.glob("*.deb"):
-        run("dpkg", "-x", package, folder)
-    (folder / _ROOT / "wp-config.php").unlink(missing_ok=True)
-    (folder / _ROOT / "wp-content/mu-plugins").mkdir()
-    shutil.copy(_SITE / "site-plugin.php", folder / _ROOT / "wp-content/mu-plugins")
-    for name in ("wp-config.php", "manage.php"):
-        shutil.copy(_SITE / name, folder / _ROOT)
-
-
 @contextmanager
-def run_wordpress(folder, mariadb, sub_path=""):
-    php = require("php", install="apt-get install php-cli php-mysql php-xml php-mbstring")
-    assert "mysqli" in run(php, "-m"), "PHP cannot reach MariaDB. Install: apt-get install php-mysql"
-    site = root = cached("wordpress", [_PACKAGES, *map(Path.read_text, sorted(_SITE.iterdir()))], _unpack) / _ROOT
-    if sub_path:
-        root = folder / "root"
-        root.mkdir()
-        (root / sub_path.strip("/")).symlink_to(site)
-    environment = os.environ | {
-        "DB_NAME": mariadb.new_database().rpartition("/")[2],
-        "DB_SOCKET": str(mariadb.folder / "socket"),
-        "MAIL_FILE": str(folder / "mail"),
-        "SUB_PATH": sub_path,
-    }
-
-    def manage(*arguments):
-        return run(php, "-d", "display_errors=0", site / "manage.php", *arguments, env=environment)
-
-    manage("install")
-    url = f"http://127.0.0.1:{reserved_port()}"
-    command = [
-        php,
-        "-d",
-        "display_errors=0",
-        "-d",
-        "opcache.enable_cli=1",
-        "-S",
-        url.removeprefix("http://"),
-        "-t",
-        root,
-    ]
-    with running(command, folder / "log", lambda: answers(f"{url}{sub_path}/wp-login.php"), env=environment):
-        yield WordPress(url + sub_path, manage, folder / "mail")
+def run_wordpress(folder, mariadb, sub_path="", release=CURRENT):
+    with Site(folder, mariadb, release, sub_path).serving() as site:
+        yield WordPress(site)

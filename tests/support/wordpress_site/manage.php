@@ -1,9 +1,9 @@
 <?php
-// manage.php install | manage.php add NAME ROLE PASSWORD | manage.php ignored-characters
+// manage.php install | manage.php add NAME ROLE PASSWORD | manage.php eval PHP_CODE | manage.php ignored-characters
 if ($argv[1] === 'install') {
     define('WP_INSTALLING', true);
 }
-require __DIR__ . '/wp-load.php';
+require getenv('SITE_CODE') . '/wp-load.php';
 
 if ($argv[1] === 'install') {
     require ABSPATH . 'wp-admin/includes/upgrade.php';
@@ -12,6 +12,10 @@ if ($argv[1] === 'install') {
     update_option('users_can_register', 1);
     update_option('permalink_structure', '/%postname%/');
     update_option('rewrite_rules', '');
+} elseif ($argv[1] === 'eval') {
+    // As `wp eval` does: with the admin's functions, such as wp_delete_user, and nobody signed in.
+    require_once ABSPATH . 'wp-admin/includes/admin.php';
+    eval("$argv[2];");
 } elseif ($argv[1] === 'ignored-characters') {
     // Those that WordPress cuts out of a typed name, or that its database then passes over.
     foreach (array_chunk(array_merge(range(1, 0xd7ff), range(0xe000, 0x1ffff)), 1000) as $numbers) {

@@ -3,6 +3,8 @@
 
 add_filter('pre_http_request', fn() => new WP_Error('offline'));
 add_filter('pre_wp_mail', fn($_, $mail) => (bool) file_put_contents(getenv('MAIL_FILE'), json_encode($mail) . "\n", FILE_APPEND), 10, 2);
+// The least that bcrypt allows, since the tests log in thousands of times.
+add_filter('wp_hash_password_options', fn() => ['cost' => 4]);
 
 add_action('init', function () {
     if (isset($_POST['shop_user'])) {
