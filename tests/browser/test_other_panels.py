@@ -1,5 +1,7 @@
 """WordPress's block editor, and the panel of Strapi 4."""
 
+import asyncio
+
 import pytest
 from playwright.async_api import expect
 
@@ -27,6 +29,19 @@ async def test_the_block_editor_writes_saves_and_uploads_and_a_guesser_is_locked
     for _ in range(5):
         await guesser.submit_login(desk.account.name, "Wrong-pass-1")
     await expect(guesser.page.get_by_role("heading", name="Account locked")).to_be_visible()
+
+
+async def test_typing_in_the_block_editor_s_frame_is_activity(desks, wordpress):
+    desk = desks("wordpress", wordpress)
+    await desk.start(sessions={"idle_timeout": "25s", "warn_before": "1s"})
+    editor = await desk.signed_in()
+    await editor.open_form()
+    # Longer than a heartbeat can be held back, so that the clicks that opened the form cannot stand in for the key.
+    await asyncio.sleep(7)
+    async with editor.page.expect_response("**/heartbeat") as heartbeat:
+        await editor.page.keyboard.press("x")
+    assert (await heartbeat.value).status == 204
+    await expect(editor.canvas.get_by_role("textbox", name="Add title")).to_have_text("x")
 
 
 async def test_displaced_edits_are_covered_and_saved_after_a_new_sign_in(desk):

@@ -174,6 +174,11 @@ class WordPressEditor(Editor):
     name_field, password_field = "log", "pwd"
     signed_in_mark = "#dashboard-widgets-wrap, .edit-post-layout"
 
+    @property
+    def canvas(self):
+        """The post's title and blocks are in a frame."""
+        return self.page.frame_locator("iframe[name=editor-canvas]")
+
     async def submit_login(self, name, password):
         # The page moves the focus, and empties the password, a moment after it loads.
         await expect(self.page.locator("#loginform input:focus")).to_be_visible()
@@ -181,8 +186,8 @@ class WordPressEditor(Editor):
 
     async def open_form(self):
         await self.page.goto("/wp-admin/post-new.php")
-        await self.page.get_by_role("button", name="Close dialog").click()
-        field = self.page.get_by_role("textbox", name="Add title")
+        await self.page.get_by_role("dialog", name="Welcome").get_by_role("button", name="Close").click()
+        field = self.canvas.get_by_role("textbox", name="Add title")
         await field.click()
         return field
 
@@ -190,13 +195,14 @@ class WordPressEditor(Editor):
         await self.page.get_by_role("button", name="Save draft").click()
         await expect(self.page.locator(".editor-post-saved-state.is-saved")).to_be_visible()
         await self.page.reload()
-        await expect(self.page.get_by_role("textbox", name="Add title")).to_have_text(title)
+        await expect(self.canvas.get_by_role("textbox", name="Add title")).to_have_text(title)
 
     async def upload(self, name):
-        await self.page.get_by_role("button", name="Add default block").click()
+        await self.canvas.get_by_role("button", name="Add default block").click()
         await self.page.keyboard.type("/image")
         await self.page.get_by_role("option", name="Image", exact=True).click()
         async with self.page.expect_response(lambda r: r.request.method == "POST" and "media" in r.url) as upload:
-            await self.page.locator(".wp-block-image input[type=file]").set_input_files(_picture(name))
-        assert (await upload.value).status == 201
-        await expect(self.page.locator(f".wp-block-image img[src*={name}]")).to_be_visible()
+            await self.canvas.locator(".wp-block-image input[type=file]").set_input_files(_picture(name))
+        reply = await upload.value
+        assert reply.status == 201, await reply.text()
+        await expect(self.canvas.locator(f".wp-block-image img[src*={name}]")).to_be_visible()

@@ -13,7 +13,7 @@ from tests.support import debian
 from tests.support.programs import answers, cached, require, reserved_port, run, running
 
 _SITE = Path(__file__).with_name("wordpress_site")
-_INSTALL = "apt-get install nginx-light php-fpm php-cli php-mysql php-xml php-mbstring"
+_INSTALL = "apt-get install nginx-light php-fpm php-cli php-gd php-mysql php-xml php-mbstring"
 _ROOT = "usr/share/wordpress"
 _LIBRARIES = ("libjs-underscore", "libjs-cropper", "php-getid3")
 
@@ -52,8 +52,10 @@ class Site:
         self.version = _version(self.code)
 
     def _copy_code(self, release):
-        # Debian links to the libraries of its other packages. The copy holds the files themselves.
-        shutil.copytree(_fetched(release) / _ROOT, self.code, ignore=shutil.ignore_patterns(".htaccess"))
+        # Debian links to the libraries of its other packages. The copy holds the files themselves,
+        # but for two that are in /etc, and that this site never reads.
+        unused = shutil.ignore_patterns(".htaccess", "ca-bundle.crt")
+        shutil.copytree(_fetched(release) / _ROOT, self.code, ignore=unused)
         shutil.copy(_SITE / "wp-config.php", self.code)
         (self.code / "wp-content/mu-plugins").mkdir()
         shutil.copy(_SITE / "site-plugin.php", self.code / "wp-content/mu-plugins")
@@ -67,7 +69,8 @@ class Site:
 
     @contextmanager
     def serving(self):
-        assert "mysqli" in run(self._php, "-m"), f"PHP cannot reach MariaDB. Install: {_INSTALL}"
+        missing = {"gd", "mbstring", "mysqli", "xml"} - set(run(self._php, "-m").split())
+        assert not missing, f"PHP lacks {missing}. Install: {_INSTALL}"
         series = run(self._php, "-r", "echo PHP_MAJOR_VERSION, '.', PHP_MINOR_VERSION;")
         fpm = require(f"php-fpm{series}", "php-fpm", install=_INSTALL, also_in=["/usr/sbin"])
         nginx = require("nginx", install=_INSTALL, also_in=["/usr/sbin"])
