@@ -36,6 +36,11 @@ class Process(Reachable):
     def output(self):
         return self._log.with_suffix(".out").read_text()
 
+    async def shut_down(self):
+        """As a service manager would. Returns the exit status."""
+        self.process.terminate()
+        return await self.process.wait()
+
     async def stop(self):
         if self.process.returncode is None:
             self.process.kill()
