@@ -10,6 +10,7 @@ class Reason(StrEnum):
     """Public: sent in `X-Gateway-Reason` and used as a metric label."""
 
     ACCOUNT_LOCKED = "account_locked"
+    ACCOUNT_UNCONFIRMED = "account_unconfirmed"
     RATE_LIMITED = "rate_limited"
     ADDRESS_BANNED = "address_banned"
     ADDRESS_DENIED = "address_denied"
@@ -54,6 +55,7 @@ class Reason(StrEnum):
 
 _STATUSES = {
     Reason.ACCOUNT_LOCKED: 429,
+    Reason.ACCOUNT_UNCONFIRMED: 403,
     Reason.RATE_LIMITED: 429,
     Reason.ADDRESS_BANNED: 403,
     Reason.ADDRESS_DENIED: 403,

@@ -1,4 +1,4 @@
-"""The periodic work. It tidies up and delivers; no refusal depends on it."""
+"""The periodic work: it verifies sessions with the CMS, tidies up and delivers."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
@@ -10,8 +10,10 @@ from structlog.typing import FilteringBoundLogger
 from gateway.events.audit import Audit
 from gateway.events.bus import Events
 from gateway.events.outbox import Outbox, Target
+from gateway.guards.hints import PASS_ON_EVERY
 from gateway.guards.logouts import Logouts
 from gateway.guards.session_rates import SHARE_EVERY, SessionRates
+from gateway.guards.verification import ROUND, Verifier
 from gateway.store.database import CALL_LIMIT, Database, DatabaseUnavailable, Work
 from gateway.store.feed import ChangeFeed
 from gateway.store.leadership import Leadership
@@ -33,6 +35,7 @@ class Watcher:
         leadership: Leadership,
         chores: Sequence[Work[int]],
         logouts: Logouts,
+        verifier: Verifier,
         rates: SessionRates,
         events: Events,
         audit: Audit,
@@ -44,6 +47,7 @@ class Watcher:
         self._feed = feed
         self._leadership = leadership
         self._logouts = logouts
+        self._verifier = verifier
         self._rates = rates
         self._events = events
         self._audit = audit
@@ -72,6 +76,8 @@ class Watcher:
             self._repeat(self._rates.share, SHARE_EVERY),
             self._repeat(self._events.flush, _PULSE),
             self._repeat(self._leadership.seek, _PULSE),
+            self._repeat(self._verifier.pass_on_hints, PASS_ON_EVERY),
+            self._repeat(self._verifier.run_due, ROUND, as_leader=True),
             self._repeat(self.sweep, SWEEP_INTERVAL, as_leader=True),
             self._repeat(self.end_cms_sessions, _PULSE, as_leader=True),
             self._repeat(self._audit.log_head, _HEAD_EVERY, as_leader=True),

@@ -6,6 +6,8 @@ from gateway.clock import Clock
 from gateway.events.backlog import Backlog
 from gateway.events.metrics import Metrics
 from gateway.guards.banlist import BanList
+from gateway.guards.ended_cookies import EndedCookies
+from gateway.guards.hints import Hints
 from gateway.guards.registry import Registry
 from gateway.guards.session_rates import SessionRates
 from gateway.guards.slow_hashes import SlowHashes
@@ -25,6 +27,8 @@ class Core:
         self.database, self.keys, self.upstream, self.clock, self.log = database, keys, upstream, clock, log
         self.feed = ChangeFeed(database)
         self.registry = Registry(database, self.feed, keys[Purpose.CREDENTIALS])
+        self.ended_cookies = EndedCookies(database, self.feed, keys[Purpose.CREDENTIALS], clock)
+        self.hints = Hints(database, clock)
         self.bans = BanList(database, self.feed)
         self.rates = SessionRates(database, clock)
         self.leadership = Leadership(database, clock, log)

@@ -15,12 +15,14 @@ from gateway.app.site import Site
 from gateway.app.wiring import Gateway
 from gateway.clock import Clock
 from gateway.cms.profile import Profile
+from gateway.config.document import SettingsError
 from gateway.config.policy import differences, in_force
 from gateway.config.reloading import keep_fixed
 from gateway.config.secret import find_secret
 from gateway.config.settings import Settings
 from gateway.config.values import HostPort
 from gateway.config.watched import Watched
+from gateway.guards.cms_kind import claim_for_cms
 from gateway.operations.policy import settings_changed
 from gateway.pipeline.screening import Superseded
 from gateway.proxy.tls import load_certificate, serving_context
@@ -28,6 +30,7 @@ from gateway.proxy.upstream import Upstream
 from gateway.store.database import Database, DatabaseUnavailable
 from gateway.store.engines import engine_for
 from gateway.store.keys import load_keys
+from gateway.store.schema import StoreError
 from gateway.store.state import Topic
 from gateway.web.listener import Listener
 
@@ -47,14 +50,25 @@ class Running:
     async def reload(self, settings: Settings, profile: Profile) -> None:
         """Requests in flight finish under the old settings. Raises SettingsError, and then changes nothing."""
         settings, ignored = keep_fixed(self.site.settings, settings)
+        if profile.cms != self.site.profile.cms and (conflict := await self._claim_database(profile)):
+            raise SettingsError(f"upstream.profile: {conflict}")
         old, self.site = self.site, Site(settings, profile, self.core)
         old.stop()
         self._rebuild()
         if self._watching:
             self.site.start()
+        # Else each entry is bound when its account next signs in.
+        with suppress(DatabaseUnavailable):
+            await self._bind_listed_accounts()
         self.core.log.info("settings_reloaded", needs_restart=ignored or None)
         if keys := differences(old.settings, settings):
             await self.gateway.events.report(settings_changed(None, keys, old.settings, settings, "file"))
+
+    async def prepare(self) -> None:
+        """Before it serves. Raises StoreError if the database is another CMS's."""
+        if conflict := await self._claim_database(self.site.profile):
+            raise StoreError(conflict)
+        await self._bind_listed_accounts()
 
     def watch(self) -> None:
         self._watching = True
@@ -82,6 +96,13 @@ class Running:
         self.core.backlog.close_windows()
         with suppress(DatabaseUnavailable):
             await self.gateway.events.flush()
+
+    async def _claim_database(self, profile: Profile) -> str | None:
+        return await self.core.database.write(lambda tx: claim_for_cms(tx, profile))
+
+    async def _bind_listed_accounts(self) -> None:
+        if self.gateway.listings.entries:
+            await self.core.database.write(self.gateway.listings.bind_all)
 
     async def _take_overrides(self, _subjects: set[str] | None) -> None:
         overrides = await self.core.database.query(lambda tx: tx.overrides.values())
@@ -137,6 +158,7 @@ async def run_gateway(
             tls = serving_context(certificate)
             stack.callback(asyncio.create_task(certificate.follow()).cancel)
         running = await stack.enter_async_context(open_gateway(settings, profile, clock, log))
+        await running.prepare()
         if settings.metrics.listen:
             scrapes = Listener(running.scrape, settings.timeouts, 0)
             stack.push_async_callback(scrapes.stop)

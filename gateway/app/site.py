@@ -28,7 +28,7 @@ class Site:
         self.pages = Pages(translations)
         header = settings.sessions.reload_header
         self.assets = Assets(profile.browser, settings.base_path, header, translations, passive=not settings.enforcing)
-        cms = CmsCalls(profile, Carrier(profile, settings.base_path), core.upstream, core.clock)
+        cms = CmsCalls(profile, Carrier(profile, settings.base_path), core.upstream, core.clock, settings.public_url)
         self._check_fit = partial(check_fit, settings, profile, cms, core.log)
         self._tasks: list[asyncio.Task[None]] = []
 

@@ -4,21 +4,27 @@ from gateway.app.core import Core
 from gateway.app.rules import Rules
 from gateway.app.site import Site
 from gateway.cms.router import Router
-from gateway.config.settings import Settings
+from gateway.config.settings import Door, Settings
 from gateway.guards.flood import Flood
 from gateway.guards.rate_limits import RateLimit
 from gateway.pipeline.account_watch import AccountWatch
+from gateway.pipeline.current_password import CurrentPassword
 from gateway.pipeline.flow import Pipeline
+from gateway.pipeline.follow_ups import FollowUps
 from gateway.pipeline.forward import Forwarder
 from gateway.pipeline.gate import Gate
 from gateway.pipeline.machines import Machines
+from gateway.pipeline.observer import Observer
 from gateway.pipeline.origins import Origins
 from gateway.pipeline.passage import Passage
 from gateway.pipeline.password_check import PasswordCheck
+from gateway.pipeline.password_cookies import PasswordCookies
+from gateway.pipeline.password_watch import PasswordWatch
 from gateway.pipeline.public_site import PublicSite
 from gateway.pipeline.reception import Reception
 from gateway.pipeline.recorder import Recorder
 from gateway.pipeline.refusals import Refusals
+from gateway.pipeline.renewal import Renewals
 from gateway.pipeline.screening import Screening
 from gateway.pipeline.security_headers import SecurityHeaders
 from gateway.pipeline.sign_in import SignIn
@@ -45,7 +51,17 @@ class Gateway(Rules):
         router, forwarder, origins = Router(profile, settings), Forwarder(core.upstream), Origins(settings)
         self.screening = screening = Screening(carrier, failban, devices, Flood(clock), database, core.feed)
         gate = Gate(
-            profile.encoding, carrier, sessions, screening, database, core.feed, origins, core.rates, limits, age
+            profile.encoding,
+            carrier,
+            sessions,
+            screening,
+            database,
+            core.feed,
+            origins,
+            core.rates,
+            limits,
+            age,
+            core.ended_cookies,
         )
         reception = Reception(
             profile,
@@ -54,10 +70,10 @@ class Gateway(Rules):
             devices,
             attempts,
             self.admission,
-            sessions,
             logouts,
             self.challenge_desk,
             passwords,
+            self.verifier,
             database,
             log,
         )
@@ -76,15 +92,31 @@ class Gateway(Rules):
             database,
             clock,
         )
-        account_watch = AccountWatch(profile, cms, accounts, self.changes, password_check, sessions, devices, database)
+        verifier, follow_ups = self.verifier, FollowUps(database)
+        observer = Observer(
+            profile=profile,
+            forwarder=forwarder,
+            current_password=CurrentPassword(attempts, devices, database),
+            renewals=Renewals(profile, carrier, sessions, verifier, logouts, database),
+            account_watch=AccountWatch(profile.top_role, cms, self.updates, verifier, database, follow_ups),
+            password_watch=PasswordWatch(
+                profile.password_ends_sessions, password_check, self.changes, verifier, database, follow_ups
+            ),
+            clock=clock,
+        )
         recorder = Recorder(router, cms, accounts, sessions, database, events)
-        passage = Passage(profile, carrier, forwarder, account_watch, recorder, sessions, logouts, database, clock)
+        passage = Passage(
+            profile, carrier, forwarder, observer, cms, core.hints, recorder, sessions, logouts, database, clock
+        )
         public_limit = RateLimit("public_auth", limits.public_auth) if limits.public_auth else None
+        password_cookies = None
+        if profile.password_cookies and Door.LOGIN in settings.failban.public_doors:
+            password_cookies = PasswordCookies(profile.password_cookies, failban, database)
 
         doorman = Doorman(screening, gate, carrier, core.keys[Purpose.CSRF])
         self.monitoring = Monitoring(core.metrics, database, core.feed, sessions.expiry, self.watcher)
         own_routes = [
-            *SessionApi(settings.sessions, doorman, sessions, operators, age, clock).routes(),
+            *SessionApi(settings.sessions, doorman, accounts, sessions, operators, age, clock).routes(),
             *site.assets.routes(),
             *self.monitoring.routes(),
             *Console(
@@ -115,6 +147,7 @@ class Gateway(Rules):
             PublicSite(
                 settings.failban.public_doors, public_limit, carrier, gate, passage, failban, attempts, database
             ),
+            password_cookies,
             Machines(settings.machine_access.networks, carrier, gate, passage),
             sign_in,
             passage,

@@ -38,7 +38,7 @@ async def _calling(settings: Settings, profile: Profile) -> AsyncIterator[CmsCal
     log = io.StringIO()
     upstream = Upstream(settings.upstream, make_log(log))
     try:
-        yield CmsCalls(profile, Carrier(profile, settings.base_path), upstream, Clock())
+        yield CmsCalls(profile, Carrier(profile, settings.base_path), upstream, Clock(), settings.public_url)
     except Refusal as refusal:
         cause = json.loads(log.getvalue() or "{}").get("cause")
         told = (

@@ -7,21 +7,24 @@ from typing import Any
 
 from gateway.checkup.finding import Finding, fail, ok
 from gateway.clock import Clock
+from gateway.cms.profile import Profile
 from gateway.config.database import SqliteFile
 from gateway.config.document import SettingsError
 from gateway.config.secret import find_secret, secret_path
 from gateway.config.settings import Settings
 from gateway.events.log import make_log
+from gateway.guards.cms_kind import cms_conflict
 from gateway.store.database import Database, DatabaseUnavailable
 from gateway.store.engines import engine_for
 from gateway.store.keys import opens
 from gateway.store.schema import SCHEMA, StoreError
 
+_HAS_OVERRIDES = 2
 _HINT = "Check `database`, that the server runs, and that its user may create tables."
 _HOW_TO_SHARE = "Give every replica the same secret, and list an old one under previous_secrets."
 
 
-async def check_database(settings: Settings) -> tuple[list[Finding], dict[str, Any]]:
+async def check_database(settings: Settings, profile: Profile) -> tuple[list[Finding], dict[str, Any]]:
     """Also the overrides that it holds."""
     target = settings.database
     if isinstance(target, SqliteFile):
@@ -33,7 +36,7 @@ async def check_database(settings: Settings) -> tuple[list[Finding], dict[str, A
         engine = engine_for(target)
         database = Database(engine, Clock(), make_log(io.StringIO()))
         try:
-            return await _inspect(database, engine.place, settings)
+            return await _inspect(database, engine.place, settings, profile)
         finally:
             await database.close()
     except (StoreError, SettingsError) as error:
@@ -42,7 +45,9 @@ async def check_database(settings: Settings) -> tuple[list[Finding], dict[str, A
         return [fail("database", "it stopped answering", _HINT)], {}
 
 
-async def _inspect(database: Database, place: str, settings: Settings) -> tuple[list[Finding], dict[str, Any]]:
+async def _inspect(
+    database: Database, place: str, settings: Settings, profile: Profile
+) -> tuple[list[Finding], dict[str, Any]]:
     version = await database.version()
     if version is None:
         return [ok("database", f"{place} answers; the first start makes its tables, if its user may")], {}
@@ -54,7 +59,9 @@ async def _inspect(database: Database, place: str, settings: Settings) -> tuple[
         found.append(ok("secret", "it opens the database's keys"))
     else:
         found.append(fail("secret", "it is not the one that this database uses", _HOW_TO_SHARE))
-    return found, await database.query(lambda tx: tx.overrides.values()) if version >= SCHEMA else {}
+    if version >= SCHEMA and (conflict := await database.query(lambda tx: cms_conflict(tx, profile))):
+        found.append(fail("database", *conflict.split(". ", 1)))
+    return found, await database.query(lambda tx: tx.overrides.values()) if version >= _HAS_OVERRIDES else {}
 
 
 def _is_writable(path: Path) -> bool:

@@ -12,6 +12,9 @@ from gateway.view import iso
 
 _COLUMNS = {"name": "name", "mail to": "mailTo", "roles": "roles", "factors": "factors", "sessions": "sessions"}
 _COLUMNS |= {"signed in": "signedInAt", "password set": "passwordAt", "locked until": "lockedUntil", "id": "id"}
+_UNCONFIRMED_COLUMNS = {"was": "name", "had e-mail": "email", "is now": "claimedName", "has e-mail": "claimedEmail"}
+_UNCONFIRMED_COLUMNS |= {"deleted": "deletedAt", "factors": "factors", "id": "id"}
+_LISTED_COLUMNS = {"setting": "setting", "entry": "entry", "account": "account", "e-mail": "email", "id": "accountId"}
 _LOCK_COLUMNS = {"name": "account", "one device": "device", "since": "createdAt", "until": "expiresAt"}
 
 
@@ -23,11 +26,30 @@ def accounts() -> None:
 @accounts.command("list")
 @click.option("--search", metavar="TEXT", help="Only those with this in their name or address.")
 @click.option("--locked", is_flag=True, help="List the locks instead, also on names that never signed in.")
+@click.option("--unconfirmed", is_flag=True, help="List those that wait for `confirm` or `forget` instead.")
+@click.option("--listed", is_flag=True, help="List the accounts named in the settings instead, and whom each means.")
 @json_option
 @operating
-async def list_(operations: Operations, by: Agent, search: str | None, locked: bool, as_json: bool) -> None:
+async def list_(
+    operations: Operations,
+    by: Agent,
+    *,
+    search: str | None,
+    locked: bool,
+    unconfirmed: bool,
+    listed: bool,
+    as_json: bool,
+) -> None:
     """List the accounts that have signed in."""
-    if locked:
+    if locked + unconfirmed + listed > 1 or (search and (unconfirmed or listed)):
+        raise click.UsageError("Give --unconfirmed or --listed alone.")
+    if unconfirmed:
+        held = await everything(operations.accounts.unconfirmed, by, Paged())
+        print_list(held, _UNCONFIRMED_COLUMNS, "No account waits to be confirmed.", as_json=as_json)
+    elif listed:
+        entries = await everything(operations.identities.listed, by, Paged())
+        print_list(entries, _LISTED_COLUMNS, "The settings name no account.", as_json=as_json)
+    elif locked:
         locks = await everything(operations.accounts.locks, by, Paged())
         matching = [lock for lock in locks if (search or "").lower() in lock.account.lower()]
         print_list(matching, _LOCK_COLUMNS, "Nothing is locked.", as_json=as_json)
@@ -98,7 +120,16 @@ def _print_code(made: OperatorCode) -> None:
 @accounts.command()
 @click.argument("name")
 @operating
+async def confirm(operations: Operations, by: Agent, name: str) -> None:
+    """Say that an unconfirmed account is still the same person's."""
+    await operations.identities.confirm(by, OneAccount.parse({"account": name}))
+    click.echo("Confirmed. Its owner can sign in, with the factors and the rights that it had.")
+
+
+@accounts.command()
+@click.argument("name")
+@operating
 async def forget(operations: Operations, by: Agent, name: str) -> None:
     """End an account's sessions, and drop what is pinned to it."""
-    await operations.accounts.forget(by, OneAccount.parse({"account": name}))
+    await operations.identities.forget(by, OneAccount.parse({"account": name}))
     click.echo("Forgotten. Its next sign-in is a first one; its audit entries stay.")

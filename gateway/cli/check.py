@@ -47,7 +47,7 @@ async def _findings(path: Path) -> list[Finding]:
     except SettingsError as error:
         return [fail("settings", problem, _hint_for(path)) for problem in str(error).splitlines()]
     (database, overrides), cms, mail = await asyncio.gather(
-        check_database(settings), check_cms(settings, profile), check_mail(settings)
+        check_database(settings, profile), check_cms(settings, profile), check_mail(settings)
     )
     effective, ignored = in_force(settings, overrides)
     return [

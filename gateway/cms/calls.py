@@ -3,7 +3,7 @@
 import re
 import secrets
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 from urllib.parse import quote, urljoin
 
@@ -16,7 +16,8 @@ from gateway.cms.message import Answer
 from gateway.cms.names import spelling
 from gateway.cms.profile import Profile
 from gateway.cms.session import CmsSession, Identity
-from gateway.cms.terms import Call
+from gateway.cms.terms import Call, Outcome
+from gateway.config.values import WebAddress
 from gateway.proxy.headers import add_forwarding
 from gateway.proxy.upstream import Upstream
 from gateway.refusal import Reason, Refusal
@@ -28,9 +29,10 @@ _OWN_CALL_LIMIT = 10.0
 class Misfit(Refusal):
     """The CMS answered, but not as the profile expects."""
 
-    def __init__(self, cause: str, answered: int | None = None) -> None:
+    def __init__(self, cause: str, answered: int | None = None, *, denied: bool = False) -> None:
         super().__init__(Reason.UPSTREAM_UNAVAILABLE, cause)
         self.answered = answered
+        self.denied = denied
 
     @property
     def cms_failed(self) -> bool:
@@ -55,8 +57,12 @@ class Conversation:
     # What a relative path starts from.
     location: str = "/"
     found: dict[str, list[str]] = field(default_factory=dict, repr=False)
+    # Those whose probe the CMS failed to answer, and those that it answered with neither a yes nor a no.
     unsure_roles: list[str] = field(default_factory=list)
+    unclear_roles: list[str] = field(default_factory=list)
+    # The last answer that was `ok`, and the last that was not.
     answer: Answer | None = field(default=None, repr=False)
+    declined: Answer | None = field(default=None, repr=False)
     _random: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
 
     def first(self, name: str) -> str | None:
@@ -76,7 +82,10 @@ class Conversation:
 
 
 class CmsCalls:
-    def __init__(self, profile: Profile, carrier: Carrier, upstream: Upstream, clock: Clock) -> None:
+    def __init__(
+        self, profile: Profile, carrier: Carrier, upstream: Upstream, clock: Clock, public_url: WebAddress | None
+    ) -> None:
+        self._public_url = public_url
         self._profile = profile
         self._carrier = carrier
         self._upstream = upstream
@@ -84,7 +93,9 @@ class CmsCalls:
 
     async def whoami(self, session: CmsSession, typed_name: str | None) -> Identity:
         """The name is empty if the CMS told nothing at all, as for a visitor."""
-        talk = await self.run(self._profile.whoami, Conversation(session))
+        return self.identity_in(await self.run(self._profile.whoami, Conversation(session)), typed_name)
+
+    def identity_in(self, talk: Conversation, typed_name: str | None) -> Identity:
         email = talk.first("email")
         # An address is its owner's to change, so by itself it must not lead to the account of a typed name.
         by_address = f"sso:{email.lower()}" if email else ""
@@ -92,13 +103,11 @@ class CmsCalls:
         roles = tuple(talk.found.get("roles", ()))
         return Identity(talk.first("id"), name, email and storable(email), roles, tuple(talk.unsure_roles))
 
-    async def knows(self, session: CmsSession) -> bool:
-        """Whether the CMS still honours a session."""
-        try:
-            talk = await self.run(self._profile.whoami, Conversation(session))
-        except Misfit as misfit:
-            return not misfit.turned_down
-        return bool(talk.found) or not self._profile.tells_who
+    def denies(self, answer: Answer, declared: Outcome | None = None) -> bool:
+        """Whether the CMS said no to the session. A 404 or any other redirect may be a proxy's, with the CMS down."""
+        if declared:
+            return answer.shows(declared)
+        return answer.status in (401, 403) or self._profile.browser.is_login_page(answer.headers.get("Location", ""))
 
     async def end(self, session: CmsSession) -> CmsSession | None:
         """None when it is done. Else the session to try again with, since a call may have renewed it."""
@@ -110,18 +119,20 @@ class CmsCalls:
         return None
 
     async def run(self, calls: Iterable[Call], talk: Conversation) -> Conversation:
+        if site := self._public_url:
+            # The login's Host was the caller's to choose, and one with which no logout works would outlive its end.
+            talk.session = replace(talk.session, scheme=site.scheme, host=site.host)
         for call in calls:
             answer = await self._send(call, talk)
             if not answer.shows(call.ok):
-                broken = _is_fault(answer.status)
-                if call.role and broken:
-                    talk.unsure_roles.append(call.role)
+                broken, denied, talk.declined = _is_fault(answer.status), self.denies(answer, call.denied), answer
+                if call.role and not denied:
+                    (talk.unsure_roles if broken else talk.unclear_roles).append(call.role)
                 # A broken probe costs a role and no more; a broken step of anything else has to be tried again.
                 if call.role or (call.optional and not broken):
                     continue
-                raise Misfit(
-                    f"the CMS answered {call.method} {call.path} unexpectedly, with {answer.status}", answer.status
-                )
+                cause = f"the CMS answered {call.method} {call.path} unexpectedly, with {answer.status}"
+                raise Misfit(cause, answer.status, denied=denied)
             talk.answer = answer
             talk.session = talk.session.renewed(self._carrier.issued(answer, self._clock.now()).credentials)
             if call.role:

@@ -1,7 +1,8 @@
 """Finds the CMS's credentials in a request or a reply, and writes them into a request."""
 
+import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 from urllib.parse import parse_qsl
@@ -18,6 +19,7 @@ from gateway.proxy.target import Target
 from gateway.refusal import Reason, Refusal
 
 _MOST_PRESENTED = 16
+_PLAIN_VALUE = re.compile(r"[!#-\[\]-~]*")
 
 
 def token_kind(name: str) -> str:
@@ -48,6 +50,8 @@ class Issue:
     deleted: frozenset[str]
     # How long the browser keeps them; None is until it closes.
     lifetime: float | None
+    # It gave one cookie two values, as when it signs in one account and renews another.
+    is_ambiguous: bool = False
 
 
 class Carrier:
@@ -66,6 +70,7 @@ class Carrier:
         # Those that are known without having been seen.
         self.cookie_names = tuple(cookie.name for cookie in rules.cookies if cookie.name)
         self._in_cookies = Memo(self._find_in_cookies)
+        self._suspects = Memo(lambda text: tuple(filter(self._may_hold_credential, cookies_in(text))))
         self._without_credentials = CookieFilter(self._may_hold_credential)
 
     def presented(self, headers: Headers, target: Target) -> list[Credential]:
@@ -128,6 +133,7 @@ class Carrier:
             credentials=tuple(credentials),
             deleted=frozenset(name for name, cookie in last.items() if cookie.deletes),
             lifetime=max((cookie.lifetime for cookie in given.values() if cookie.lifetime), default=None),
+            is_ambiguous=any(not cookie.deletes and cookie.value != given[cookie.name].value for cookie in cookies),
         )
 
     def belong_to(self, credentials: Iterable[Credential], cms_id: str | None) -> bool:
@@ -139,6 +145,33 @@ class Carrier:
         except jwt.PyJWTError:
             return False
         return all(str(owner) == cms_id for owner in owners)
+
+    def may_have_expired(self, credentials: Collection[Credential], by: float) -> bool:
+        """Of those that open the admin. One that is no JWT does not tell, so it may have."""
+        bearers = [credential for credential in credentials if credential.kind == BEARER]
+        try:
+            claims = [jwt.decode(each.value, options={"verify_signature": False}) for each in bearers or credentials]
+            return any(float(claim.get("exp", math.inf)) <= by for claim in claims)
+        except (jwt.PyJWTError, TypeError, ValueError):
+            return True
+
+    def recognises(self, kind: str) -> bool:
+        return bool(self._rules.bearer) if kind == BEARER else self._rule(kind) is not None
+
+    def remove_cookies(self, headers: Headers, is_unwanted: Callable[[Credential], bool]) -> None:
+        """Also those that hide a credential's name or value in an escape, since the CMS might find any there."""
+
+        def goes(cookie: Cookie) -> bool:
+            if not self._may_hold_credential(cookie):
+                return False
+            kind = as_read(cookie.name, self._dialect)
+            # A database may compare a session's key without regard to case.
+            spellings = (Credential(kind, value) for value in {cookie.value, cookie.value.lower()})
+            return not (self._rule(kind) and _PLAIN_VALUE.fullmatch(cookie.value)) or any(map(is_unwanted, spellings))
+
+        text = cookie_text(headers)
+        if any(map(goes, self._suspects[text])):
+            CookieFilter(goes).apply(headers)
 
     def clearing(self, names: Iterable[str], *, secure: bool) -> list[str]:
         return [

@@ -7,13 +7,15 @@ from html.parser import HTMLParser
 from urllib.parse import parse_qsl, unquote
 
 from gateway.cms.fields import Fields, parse_fields, read_as
-from gateway.cms.profile import Profile
+from gateway.cms.profile import Dialect, Profile
 from gateway.cms.route import PasswordChange
 from gateway.cms.terms import Conditions, Extract, Outcome
 from gateway.proxy.cookies import sent_cookies, set_cookies
 from gateway.proxy.headers import Headers
 from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target
+
+_FORMS = ("application/x-www-form-urlencoded", "multipart/form-data")
 
 
 class BodyNeeded(Exception):
@@ -50,6 +52,7 @@ class Question(Message):
     def __init__(self, profile: Profile, method: str, target: Target, headers: Headers, body: bytes | None) -> None:
         self._dialect = profile.dialect
         self._method_overrides = profile.method_overrides
+        self._values = profile.values
         self._method = method
         self._target = target
         self._headers = headers
@@ -64,13 +67,16 @@ class Question(Message):
             case "cookie":
                 return [cookie.value for cookie in sent_cookies(self._headers) if cookie.name == name]
             case "query":
-                return [value for key, value in self._query if key == name]
+                return self._kept(name, [value for key, value in self._query if key == name])
             case "body":
-                return _find(self.fields, name)
+                return self._kept(name, _find(self.fields, name)) if self._is_form else _find(self.fields, name)
+            case "form":
+                return self.select(f"body.{name}") if self._method == "POST" and self._is_form else []
+            case "value":
+                return self.pick(self._values.get(name))
             case "param":
                 return self.select(f"body.{name}") or self.select(f"query.{name}")
             case "method":
-                # Of a parameter that is given twice, PHP keeps the last.
                 given = (value for each in self._method_overrides for value in reversed(self.select(each)))
                 return [next(given, self._method).upper()]
             case "target":
@@ -85,6 +91,14 @@ class Question(Message):
 
     def new_passwords(self, rules: PasswordChange) -> list[str]:
         return [value for selector in rules.new for value in self.select(selector)] if self.meets(rules.where) else []
+
+    def _kept(self, name: str, values: list[str]) -> list[str]:
+        """Of a field that is given twice, PHP keeps the last."""
+        return values[-1:] if self._dialect is Dialect.PHP and not name.endswith("[]") else values
+
+    @cached_property
+    def _is_form(self) -> bool:
+        return any(kind.lstrip().lower().startswith(_FORMS) for kind in self._headers.getall("Content-Type", ()))
 
     @cached_property
     def fields(self) -> Fields:

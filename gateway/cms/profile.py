@@ -2,15 +2,16 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from enum import StrEnum
+from functools import cached_property
 from string import Template
 from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from gateway.cms.passwords import PasswordFold
-from gateway.cms.route import Route
+from gateway.cms.route import Route, RouteKind
 from gateway.cms.terms import Call, Pick, Selector
 from gateway.cms.writes import Write
 from gateway.config.values import Choice, HeaderName, Many, Section, UrlPath
@@ -148,21 +149,33 @@ class Browser(Section):
     saved_events: Many[str] = ()
     csrf: Csrf | None = None
 
+    def is_login_page(self, url: str) -> bool:
+        return url.partition("?")[0].endswith(tuple(panel.login_page for panel in self.panels))
+
 
 class Profile(Section):
     extends: str | None = None
+    # Profiles that share it can share a database, since an id or a name means the same account to both.
+    cms: Annotated[str, Field(pattern="^[a-z0-9_-]{1,32}$")] | None = None
     admin_path: UrlPath
     encoding: Choice[Encoding]
     dialect: Choice[Dialect] = Dialect.PLAIN
     paths: PathRules = PathRules()
     names: Names = Names()
     password_fold: Many[Choice[PasswordFold]] = ()
+    # After a new password, the CMS no longer takes the account's older credentials.
+    password_ends_sessions: bool = False
+    # Cookies in which a visitor's guess at a page's password travels.
+    password_cookies: re.Pattern[str] | None = None
+    values: dict[str, Pick] = Field(default_factory=dict)
     protect: Many[UrlPath]
     credentials: CredentialRules
     routes: Many[Route]
     writes: Many[Write] = ()
     method_overrides: Many[Selector] = ()
     member_roles: Many[str] = ()
+    # An account with no role at all is a member too. It is implied wherever members can sign in.
+    needs_role: bool = False
     top_role: str | None = None
     fit: Many[Check] = ()
     advice: Many[Check] = ()
@@ -170,6 +183,13 @@ class Profile(Section):
     end_session: Many[Call] = ()
     errors: Errors = Errors()
     browser: Browser
+
+    @field_validator("values")
+    @classmethod
+    def _values_stand_alone(cls, values: dict[str, Pick]) -> dict[str, Pick]:
+        if any(selector.startswith("value.") for pick in values.values() for selector in pick.source):
+            raise ValueError("cannot be picked from other values")
+        return values
 
     def problem_with_roles(self, roles: Iterable[str]) -> str | None:
         """Where roles can only be probed, the settings may name no other."""
@@ -181,6 +201,23 @@ class Profile(Section):
     def has_no_rights(self, roles: Iterable[str]) -> bool:
         """Whether these are a member's roles at most."""
         return set(roles) <= set(self.member_roles)
+
+    def is_member(self, roles: Collection[str]) -> bool:
+        """Where an editor may have no role that the profile can tell, having none says nothing."""
+        return self.has_no_rights(roles) and bool(roles or self._editors_have_roles)
+
+    @cached_property
+    def _editors_have_roles(self) -> bool:
+        has_members = self.member_roles or any(route.login and route.login.members for route in self.routes)
+        return bool(self.needs_role or has_members) and any(c.role or "roles" in c.take for c in self.whoami)
+
+    @cached_property
+    def has_refresh(self) -> bool:
+        return any(route.kind is RouteKind.REFRESH for route in self.routes)
+
+    @property
+    def tells_name(self) -> bool:
+        return any("name" in call.take for call in self.whoami)
 
     @property
     def resources(self) -> frozenset[str]:

@@ -54,6 +54,8 @@ class Login(Section):
 class PasswordChange(Section):
     new: Many[Selector]
     current: Selector | None = None
+    # The CMS found the current password wrong, which counts as a failed login.
+    wrong: Outcome | None = None
     # Elsewhere the CMS passes over the field, and may still say yes.
     where: Conditions = Field(default_factory=dict)
     ends_session: bool = False
@@ -67,17 +69,28 @@ class PasswordChange(Section):
 
 
 class AccountChange(Section):
-    """Which accounts a route acts on, and how to tell what it did to them. Without it, the caller's own."""
+    """Which accounts a route may change, and how to ask the CMS what it did. Without `id`, the caller's own."""
 
     id: Pick | None = None
     or_own: bool = False
+    # It may change any account.
+    everyone: bool = False
+    # Elsewhere the route only reads.
+    where: Conditions = Field(default_factory=dict)
+    # Made before and after, for each id. They take `name` and `rights`, and `id` and `email` where the CMS has them.
+    ask: Many[Call] = ()
+    # How the CMS answers `ask` about an account that does not exist.
+    gone: Outcome | None = None
+    # Without `gone`: an account that `ask` no longer shows is deleted.
+    deletes: bool = False
+    # The name of the account that it makes. Here `ask` has to show that the caller may make one.
+    creates: Pick | None = None
+    # The new name, for when `ask` cannot show it. It counts once the CMS gives that name at a sign-in.
     name: Pick | None = None
+    # Accepted and not read: the CMS is asked instead.
     roles: Pick | None = None
     disabled: Conditions | None = None
     deleted: Conditions | None = None
-    deletes: bool = False
-    # Where neither request nor reply says enough: asked before and after, for `name` and `rights`.
-    ask: Call | None = None
 
 
 class Match(Section):
@@ -150,8 +163,8 @@ class Route(Match):
     def _keys_fit_the_kind(self) -> Self:
         if (self.kind is RouteKind.LOGIN) != (self.login is not None):
             raise ValueError("takes `login` if its kind is login, and not otherwise")
-        if self.door and self.kind is not RouteKind.PUBLIC:
-            raise ValueError("takes `door` only if its kind is public")
+        if self.door and self.kind is not RouteKind.PUBLIC and self.needs_session:
+            raise ValueError("takes `door` only if its kind is public, or it needs no session")
         if not self.needs_session and self.kind not in (RouteKind.GUARDED, RouteKind.BACKGROUND):
             raise ValueError("takes `needs_session` only if its kind is guarded or background")
         return self

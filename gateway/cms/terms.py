@@ -7,13 +7,15 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from gateway.config.values import HeaderName, Many, Section
 
-_SELECTOR = re.compile(r"(reply\.)?((body|query|param|header|cookie|input)\.\S+|path(\.[1-9])?|target|method|text)")
+_SELECTOR = re.compile(
+    r"(reply\.)?((body|form|query|param|header|cookie|input|value)\.\S+|path(\.[1-9])?|target|method|text)"
+)
 
 
 def _selector(text: str) -> str:
     if not _SELECTOR.fullmatch(text):
         raise ValueError(
-            "is not a selector; write text, or body, query, param, header, cookie or input with .NAME, "
+            "is not a selector; write text, or body, form, query, param, header, cookie, input or value with .NAME, "
             "or path, target or method"
         )
     return text
@@ -63,3 +65,5 @@ class Call(Section):
     optional: bool = False
     take: dict[str, Pick] = Field(default_factory=dict)
     role: str | None = None
+    # The CMS's no to the session. By default 401, 403, or a redirect to a login page.
+    denied: Outcome | None = None

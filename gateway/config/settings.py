@@ -116,6 +116,7 @@ class SessionSettings(Section):
     max_lifetime: Duration | None = written("12h")
     idle_timeout: Duration = written("30m")
     warn_before: Duration = written("1m")
+    verify_every: Duration = written("1m")
     on_second_login: Choice[SecondLogin] = SecondLogin.REPLACE
     exempt: Exemptions = Exemptions()
     on_device_change: Choice[DeviceChange] = DeviceChange.LOG

@@ -32,6 +32,7 @@ class Metrics:
         registry.register(self.traffic)
         self._logins = counter("logins_total", "Login attempts", "result")
         self._ended = counter("sessions_ended_total", "Sessions ended", "reason")
+        self._verifications = counter("session_verifications_total", "Sessions verified with the CMS", "result")
         self._deliveries = counter(
             "deliveries_total", "Tries at delivering mail and webhook calls", "channel", "result"
         )
@@ -51,6 +52,8 @@ class Metrics:
         # A series that appears only at 1 hides its first increase from rate().
         for result in ("success", "failure", "refused", "challenged", "error"):
             self._logins.labels(result)
+        for result in ("confirmed", "signed_out", "no_answer"):
+            self._verifications.labels(result)
         for method, result in product(FactorKind, _FACTOR_RESULTS.values()):
             self._factors.labels(method.value, result)
         for change in _FACTOR_CHANGES.values():
@@ -77,6 +80,9 @@ class Metrics:
             self._factor_changes.labels(_FACTOR_CHANGES[event.kind]).inc()
         elif event.kind in _ENDINGS:
             self._ended.labels(event.reason).inc()
+
+    def verified(self, result: str) -> None:
+        self._verifications.labels(result).inc()
 
     def delivered(self, channel: str, result: str) -> None:
         self._deliveries.labels(channel, result).inc()

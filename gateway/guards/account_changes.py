@@ -39,16 +39,17 @@ class AccountChanges:
             Event(Kind.PASSWORD_CHANGED, None if noticed else caller, account, reason="noticed" if noticed else None),
         )
         await self.devices.void(tx, account)
-        await self._end_sessions(tx, account, caller, "password_changed", spared)
+        await self.end_sessions(tx, account, caller, "password_changed", spared)
         await self.passwords.changed(tx, account, to)
 
     async def rights_changed(self, tx: Transaction, account: Account, caller: Caller) -> None:
         """Its roles, or whether it is active."""
-        await self._end_sessions(tx, account, caller, "rights_changed")
+        await self.end_sessions(tx, account, caller, "rights_changed")
 
-    async def deleted(self, tx: Transaction, account: Account, caller: Agent, cause: str = "account_deleted") -> None:
+    async def forget(self, tx: Transaction, account: Account, caller: Agent | None, cause: str) -> None:
+        """It takes the account's factors too, so with any it must be an operator's act."""
         await self.devices.void(tx, account)
-        await self._end_sessions(tx, account, caller, cause)
+        await self.end_sessions(tx, account, caller, cause)
         await self.accounts.retire(tx, account)
 
     async def email_chosen(self, tx: Transaction, account: Account, email: str, caller: Agent) -> None:
@@ -57,15 +58,8 @@ class AccountChanges:
         data = {"before": {"email": account.mail_to}, "after": {"email": email}}
         self.events.record(tx, Event(Kind.EMAIL_CHANGED, caller, account, data=data))
 
-    async def renamed(self, tx: Transaction, account: Account, name: str, caller: Caller) -> None:
-        # Where accounts go by name, whoever had this one before must be gone from the CMS.
-        former = None if account.cms_id else await self.accounts.find(tx, None, name)
-        if former and former.id != account.id:
-            await self.deleted(tx, former, caller)
-        await self.accounts.rename(tx, account, name)
-
-    async def _end_sessions(
-        self, tx: Transaction, account: Account, caller: Agent, cause: str, spared: Collection[str] = ()
+    async def end_sessions(
+        self, tx: Transaction, account: Account, caller: Agent | None, cause: str, spared: Collection[str] = ()
     ) -> None:
         await tx.accounts.note_change(account.id, tx.now)
         await self.challenges.void(tx, account)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from gateway.cms.names import likeness, looks_like_a_name, spelling
 from gateway.cms.profile import Profile
 from gateway.cms.session import Identity
+from gateway.guards.cms_kind import claim_for_cms
+from gateway.refusal import Reason, Refusal
 from gateway.store.accounts import Account
 from gateway.store.keys import Key
 from gateway.store.queries import new_id
@@ -26,9 +28,11 @@ class Subject:
 
 class Accounts:
     def __init__(self, profile: Profile, key: Key) -> None:
+        self._profile = profile
         self._folds = profile.names.fold
         self._by_email = profile.names.by_email
         self._has_no_rights = profile.has_no_rights
+        self._is_member = profile.is_member
         self._key = key
 
     async def subject(self, tx: Transaction, typed: str) -> Subject:
@@ -47,7 +51,8 @@ class Accounts:
     async def meant_by(self, tx: Transaction, name_or_id: str) -> list[Account]:
         """For an operator, who may type any of an account's names."""
         account = await tx.accounts.get(name_or_id)
-        return [account] if account else await tx.accounts.named(name_or_id, self._likeness(name_or_id))
+        found = [account] if account else await tx.accounts.named(name_or_id, self._likeness(name_or_id))
+        return found or await tx.accounts.claimed_by(name_or_id)
 
     async def with_name(self, tx: Transaction, name: str) -> Account | None:
         """By its own name, and not by an address that signs in to it."""
@@ -55,7 +60,7 @@ class Accounts:
         return account if account and self._spelling(account.name) == self._spelling(name) else None
 
     def is_member(self, account: Account) -> bool:
-        return bool(account.roles) and self._has_no_rights(account.roles)
+        return self._is_member(account.roles)
 
     async def twins(self, tx: Transaction, account: Account) -> list[Account]:
         """Where accounts go by the name typed, this one may be any of these under another spelling."""
@@ -64,7 +69,7 @@ class Accounts:
         # By address only for a newcomer: any editor can take another's, and could so shut them out.
         email = None if account.signed_in_at else account.email or account.name
         alike = await tx.accounts.alike(self._likeness(account.name), email)
-        return [other for other in alike if other.id != account.id]
+        return [other for other in alike if other.id != account.id and not self.is_member(other)]
 
     def as_subject(self, account: Account) -> Subject:
         return Subject(account.name, self._likeness(account.name), self._spelling(account.name), account)
@@ -72,8 +77,20 @@ class Accounts:
     async def find(self, tx: Transaction, cms_id: str | None, name: str = "") -> Account | None:
         return await tx.accounts.by_identity(self._identity(cms_id, name))
 
+    async def shown_as(self, tx: Transaction, cms_id: str | None, name: str) -> Account | None:
+        """The one that a page of the CMS is about, which may show the id, the name or both."""
+        if cms_id:
+            return await self.find(tx, cms_id)
+        return await self.find(tx, None, name) or await self.with_name(tx, name)
+
+    async def known_among(self, tx: Transaction, cms_ids: Iterable[str]) -> set[str]:
+        return await tx.accounts.cms_ids_of([self._identity(each, "") for each in cms_ids])
+
     async def recognise(self, tx: Transaction, identity: Identity) -> Account:
         """The account as it was last seen, or a new one."""
+        if await claim_for_cms(tx, self._profile):
+            # A replica with another profile began on the same empty database.
+            raise Refusal(Reason.DATABASE_UNAVAILABLE, "the database holds the accounts of another kind of CMS")
         if account := await self.find(tx, identity.cms_id, identity.name):
             if identity.email and not account.mail_to:
                 # The CMS may show an address only later, as to a member who has become an editor.
@@ -103,13 +120,24 @@ class Accounts:
             account, name=storable(identity.name), email=identity.email, roles=identity.roles, signed_in_at=tx.now
         )
         await self._save(tx, account, typed)
+        if account.claimed_name or account.announced_name:
+            await tx.accounts.note(account.id, claimed_name=None, claimed_email=None, announced_name=None)
         return account
 
-    async def rename(self, tx: Transaction, account: Account, name: str) -> None:
-        await self._save(tx, replace(account, name=storable(name), identity=self._identity(account.cms_id, name)), None)
+    async def update(self, tx: Transaction, account: Account) -> None:
+        """With its name, its e-mail address and its roles as given."""
+        await self._save(tx, replace(account, identity=self._identity(account.cms_id, account.name)), None)
+
+    async def unlink(self, tx: Transaction, account: Account) -> None:
+        """No sign-in leads to it any more, but it is kept."""
+        await tx.accounts.update(replace(account, identity=self._key.digest("unlinked", account.id)))
+        await tx.accounts.set_aliases(account.id, {})
+
+    def is_linked(self, account: Account) -> bool:
+        return account.identity != self._key.digest("unlinked", account.id)
 
     async def retire(self, tx: Transaction, account: Account) -> None:
-        """Whoever gets its name or id later is somebody else, and inherits nothing."""
+        """Whoever gets its name or id later is somebody else. With a factor, that is for an operator to say."""
         await tx.accounts.update(replace(account, identity=new_id()))
         await tx.accounts.set_aliases(account.id, {})
         await tx.factors.remove_all(account.id)
@@ -137,10 +165,15 @@ class Accounts:
             return True
         return not is_member and (self._has_no_rights(holder.roles) or self._spelling(holder.name) != key)
 
-    def is_listed(self, account: Account, names: Iterable[str]) -> bool:
-        """By what was first seen, since a CMS lets its users change both."""
-        pinned = {spelling(name, self._folds) for name in (account.pinned_name, account.pinned_email) if name}
-        return any(spelling(name, self._folds) in pinned for name in names)
+    def is_listed(self, account: Account, entries: Iterable[str]) -> bool:
+        return not self.is_member(account) and any(self.holds(account, entry) for entry in entries)
+
+    def holds(self, account: Account, entry: str) -> bool:
+        """Whether this entry of the settings is bound to it."""
+        return account.listed_as is not None and self.entry_key(entry) in account.listed_as.split()
+
+    def entry_key(self, entry: str) -> str:
+        return self._key.digest("entry", spelling(entry, self._folds))
 
     def _identity(self, cms_id: str | None, name: str) -> str:
         return self._key.digest("id", cms_id) if cms_id else self._spelling(name)

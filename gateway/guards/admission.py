@@ -8,15 +8,18 @@ from gateway.cms.session import CmsSession, Identity
 from gateway.events.bus import Events
 from gateway.events.event import Event, Kind, Result
 from gateway.guards.account_changes import AccountChanges
+from gateway.guards.account_updates import AccountUpdates
 from gateway.guards.accounts import Accounts
 from gateway.guards.attempts import Attempts, Reservation
 from gateway.guards.devices import DeviceProof, Devices
 from gateway.guards.factors.challenges import Held
 from gateway.guards.factors.checkpoint import Checkpoint
+from gateway.guards.listings import Listings
 from gateway.guards.lockout import Counter, Lockout
 from gateway.guards.passwords import Fingerprint, Passwords
 from gateway.guards.sessions import Sessions
 from gateway.guards.single_session import SingleSession
+from gateway.guards.unconfirmed import UnconfirmedAccounts
 from gateway.refusal import Reason, Refusal
 from gateway.store.accounts import Account
 from gateway.store.factors import Factor
@@ -39,8 +42,6 @@ class Applicant:
     is_member: bool
     # Where the cookie has power on the public site too, a member's has to be in the registry.
     registered: bool
-    # The account's sessions that the CMS was found to have dropped.
-    dropped: tuple[Session, ...] = ()
     # The CMS's reply and all else that a challenge has to keep.
     to_hold: Callable[[], bytes] = bytes
     # The account whose second factor it has passed, and whether it asked for this browser to be trusted.
@@ -83,6 +84,9 @@ Decision = Admitted | TurnedDown | Taken | Challenged
 @dataclass
 class Admission:
     accounts: Accounts
+    unconfirmed: UnconfirmedAccounts
+    updates: AccountUpdates
+    listings: Listings
     attempts: Attempts
     devices: Devices
     lockout: Lockout
@@ -98,8 +102,10 @@ class Admission:
         reservation, identity = applicant.reservation, applicant.identity
         attempt = reservation.attempt
         account = await self.accounts.recognise(tx, identity)
+        is_in_doubt = self.unconfirmed.may_be_another(account, identity)
         if applicant.passed_as:
-            is_the_same = account.id == applicant.passed_as and account.changed_at <= reservation.made_at + _ROUNDING
+            is_unchanged = account.changed_at <= reservation.made_at + _ROUNDING and not is_in_doubt
+            is_the_same = account.id == applicant.passed_as and is_unchanged
             return (
                 await self._admit(tx, applicant, account)
                 if is_the_same
@@ -116,12 +122,12 @@ class Admission:
         if account.changed_at > reservation.made_at + _ROUNDING:
             # The CMS may have said yes to a password that has been replaced since.
             return TurnedDown(Refusal(Reason.RATE_LIMITED, "the account changed during the sign-in", retry_after=1))
+        if is_in_doubt:
+            if await self.unconfirmed.settle(tx, account, identity, attempt.caller):
+                return TurnedDown(Refusal(Reason.ACCOUNT_UNCONFIRMED))
+            account = await self.accounts.recognise(tx, identity)
         if applicant.set_password:
             await self.changes.password_set(tx, account, attempt.caller)
-        else:
-            await self.sessions.end(
-                tx, applicant.dropped, Reason.SESSION_REVOKED, attempt.caller, cause="password_changed"
-            )
         if locked:
             return TurnedDown(locked)
 
@@ -148,7 +154,12 @@ class Admission:
             if sighting.was_unseen:
                 await self.changes.password_set(tx, account, attempt.caller, to=applicant.password, noticed=True)
             await self.passwords.signed_in_with(tx, account, applicant.password, sighting)
+        if set(applicant.identity.roles) != set(account.roles):
+            if not applicant.identity.unsure_roles:
+                await self.updates.end_outgrown_sessions(tx, account, applicant.identity.roles)
+            await self.sessions.announce(tx, account.id)
         account = await self.accounts.refresh(tx, account, applicant.identity, attempt.name)
+        account = await self.listings.bind_for(tx, account)
         caller = attempt.caller.acting_as(account)
         if typed:
             counter = applicant.reservation.counter or Counter(typed, known if typed.account else None)

@@ -1,7 +1,7 @@
 """Reserves each login attempt before the CMS hears it, so that parallel guesses cannot outrun the counts."""
 
 import asyncio
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from weakref import WeakValueDictionary
 
@@ -14,7 +14,7 @@ from gateway.guards.lockout import Counter, Lockout
 from gateway.guards.rate_limits import RateLimit
 from gateway.refusal import Reason, Refusal
 from gateway.store.bans import BanKind
-from gateway.store.database import Database
+from gateway.store.database import Database, DatabaseUnavailable
 from gateway.store.transaction import Transaction
 
 # The CMS must answer well within a reservation's life. One that its replica never settles lapses, uncounted.
@@ -87,6 +87,12 @@ class Attempts:
 
     async def release(self, tx: Transaction, reservation: Reservation) -> None:
         await tx.strikes.release(reservation.strikes)
+
+    async def release_soon(self, reservation: Reservation) -> None:
+        """If the database is down, it lapses by itself."""
+        if reservation.strikes and self._database.up:
+            with suppress(DatabaseUnavailable):
+                await self._database.write(lambda tx: self.release(tx, reservation))
 
     async def leave_open(self, tx: Transaction, reservation: Reservation) -> None:
         """For an answer that was neither a yes nor a no."""

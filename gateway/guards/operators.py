@@ -55,6 +55,7 @@ class Operators:
             Right.VIEW: settings.view,
         }
         self._has_no_rights = profile.has_no_rights
+        self._is_member = profile.is_member
         self._accounts = accounts
         self._sessions = sessions
         self._cms = cms
@@ -63,7 +64,7 @@ class Operators:
         self._asked: dict[str, _Asked] = {}
 
     def on_record(self, account: Account) -> Right | None:
-        """By the roles at its last sign-in. Good enough to show a link, and for no more."""
+        """By the roles on record. Good enough to show a link, and for no more."""
         return self._right(account, account.roles)
 
     async def require(self, session: Session, needed: Right) -> Right:
@@ -76,6 +77,8 @@ class Operators:
         return right
 
     def _right(self, account: Account, roles: tuple[str, ...]) -> Right | None:
+        if self._is_member(roles):
+            return None
         for right, grant in self._grants.items():
             if not set(grant.roles).isdisjoint(roles) or self._accounts.is_listed(account, grant.accounts):
                 return right

@@ -12,7 +12,9 @@ from gateway.cms.session import CmsSession
 from gateway.config.settings import DeviceChange, SessionSettings
 from gateway.events.bus import Events
 from gateway.events.event import Agent, Caller, Event, Kind
+from gateway.guards.ended_cookies import KEPT_AFTER_END, EndedCookies
 from gateway.guards.expiry import Expiry
+from gateway.guards.hints import Hints
 from gateway.guards.logouts import Logouts, Vault
 from gateway.guards.registry import Registry
 from gateway.refusal import Reason, Refusal
@@ -20,9 +22,8 @@ from gateway.store.database import Database
 from gateway.store.sessions import Session
 from gateway.store.state import Topic
 from gateway.store.transaction import Transaction
+from gateway.store.verifications import HINTED
 
-# An ended session is kept so long, to tell whoever comes back with its credential why it ended.
-_KEPT_AFTER_END = 30 * 86400
 _EVENTS = {
     Reason.SESSION_IDLE: Kind.SESSION_EXPIRED,
     Reason.SESSION_EXPIRED: Kind.SESSION_EXPIRED,
@@ -42,9 +43,12 @@ class _Touch(NamedTuple):
 class Sessions:
     def __init__(
         self,
+        *,
         settings: SessionSettings,
         database: Database,
         registry: Registry,
+        ended_cookies: EndedCookies,
+        hints: Hints,
         logouts: Logouts,
         vault: Vault,
         events: Events,
@@ -53,6 +57,8 @@ class Sessions:
         self._settings = settings
         self._database = database
         self._registry = registry
+        self._ended_cookies = ended_cookies
+        self._hints = hints
         self._logouts = logouts
         self._vault = vault
         self._events = events
@@ -61,7 +67,9 @@ class Sessions:
         self.expiry = Expiry(settings)
 
     async def open(self, tx: Transaction, session: Session, cms: CmsSession, own: Credential, caller: Caller) -> None:
-        await tx.sessions.add(session, self._vault.seal(cms, session.id))
+        # One that waited for its second factor was last asked about before that.
+        verify_at = HINTED if session.proved_at else tx.now + self._settings.verify_every
+        await tx.sessions.add(session, self._vault.seal(cms, session.id), verify_at)
         await self._registry.register(tx, session.id, [*cms.credentials, own])
         if not session.member:
             self._events.record(tx, Event(Kind.SESSION_CREATED, caller, session.account, session.id))
@@ -78,6 +86,7 @@ class Sessions:
     async def use(self, session: Session, caller: Caller, *, active: bool) -> None:
         """Notes a request on a live session. Raises if the session did not survive it."""
         if session.member:
+            self._hints.member_is_back(session.id)
             return
         if caller.user_agent != session.user_agent and str(caller.address) != session.address:
             await self._moved(session, caller)
@@ -136,6 +145,7 @@ class Sessions:
         unless_active_after = self.expiry.cutoffs(tx.now).active if reason is Reason.SESSION_IDLE else None
         ended = await tx.sessions.end([session.id for session in sessions], reason, tx.now, unless_active_after)
         await tx.state.announce(Topic.SESSION, ended, tx.now)
+        await self._ended_cookies.note(tx, ended)
         for session in sessions:
             if session.id in ended and not session.member:
                 event = Event(_EVENTS[reason], caller, session.account, session.id, reason.value, {"cause": cause})
@@ -143,12 +153,18 @@ class Sessions:
         await self._logouts.queue(tx, ended, logout_delay)
         return list(ended)
 
+    async def announce(self, tx: Transaction, account_id: str) -> None:
+        """Has every replica read the account's sessions again, with the account as it is now."""
+        await tx.state.announce(
+            Topic.SESSION, [session.id for session in await tx.sessions.live_of(account_id)], tx.now
+        )
+
     async def sweep(self, tx: Transaction) -> int:
         overdue = await tx.sessions.overdue(self.expiry.cutoffs(tx.now))
         return len(overdue) - len(await self._end_overdue(tx, overdue))
 
     async def prune(self, tx: Transaction) -> int:
-        return await tx.sessions.prune(tx.now - _KEPT_AFTER_END)
+        return await tx.sessions.prune(tx.now - KEPT_AFTER_END)
 
     async def _touch(self, session: Session, now: float, last_unwritten: float) -> Session:
         try:

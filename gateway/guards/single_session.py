@@ -19,6 +19,10 @@ class SingleSession:
         self._accounts = accounts
         self._sessions = sessions
 
+    @property
+    def rejects(self) -> bool:
+        return self._settings.on_second_login is SecondLogin.REJECT
+
     async def make_room(
         self, tx: Transaction, account: Account, caller: Caller, proof: DeviceProof, carried: Collection[str]
     ) -> bool:
@@ -27,7 +31,7 @@ class SingleSession:
             return True
         live = [session for session in await self._sessions.live_of(tx, account.id) if not session.member]
         own = [session for session in live if session.id in carried or session.device_id in proof.ids]
-        if self._settings.on_second_login is SecondLogin.REJECT and len(own) < len(live):
+        if self.rejects and len(own) < len(live):
             return False
         await self._sessions.end(tx, live, Reason.SESSION_REPLACED, caller)
         return True

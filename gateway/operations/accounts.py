@@ -7,8 +7,7 @@ from pydantic import AfterValidator
 
 from gateway.config.notifications import is_mail_address
 from gateway.config.second_factor import Enrolment
-from gateway.events.bus import Events
-from gateway.events.event import Agent, Event, Kind
+from gateway.events.event import Agent
 from gateway.guards.account_changes import AccountChanges
 from gateway.guards.accounts import Accounts
 from gateway.guards.expiry import Expiry
@@ -64,6 +63,12 @@ class AccountView(View):
     signed_in_at: Time | None
     sessions: int
     locked_until: Time | None
+    # It is gone from the CMS, and kept for what a newcomer must not inherit.
+    deleted_at: Time | None
+    # Somebody who may be another person has signed in to it, with this name and address, and waits for an operator.
+    unconfirmed: bool
+    claimed_name: str | None
+    claimed_email: str | None
 
 
 class OperatorCode(View):
@@ -99,13 +104,20 @@ class AccountOperations:
     operators: Operators
     expiry: Expiry
     password_age: PasswordAge
-    events: Events
 
     async def page(self, _by: Agent, ask: AccountSearch) -> Page[AccountView]:
         """List the accounts that have signed in, the latest first."""
 
         async def read(tx: Transaction) -> list[AccountView]:
             return await self._views(tx, await tx.accounts.page(ask.search, *ask.window))
+
+        return ask.page(await self.database.query_for_report(read))
+
+    async def unconfirmed(self, _by: Agent, ask: Paged) -> Page[AccountView]:
+        """List the accounts whose sign-in is held until an operator confirms or forgets them."""
+
+        async def read(tx: Transaction) -> list[AccountView]:
+            return await self._views(tx, await tx.accounts.claimed(*ask.window))
 
         return ask.page(await self.database.query_for_report(read))
 
@@ -175,17 +187,6 @@ class AccountOperations:
 
         return await self.database.write(work)
 
-    async def forget(self, by: Agent, ask: OneAccount) -> Done:
-        """End an account's sessions and drop what is pinned to it. Its next sign-in is a first one."""
-
-        async def work(tx: Transaction) -> None:
-            account = await find_account(tx, self.accounts, ask.account)
-            await self.changes.deleted(tx, account, by, cause="account_forgotten")
-            self.events.record(tx, Event(Kind.ACCOUNT_FORGOTTEN, by, account))
-
-        await self.database.write(work)
-        return Done(count=1)
-
     async def _code(self, tx: Transaction, account: Account, by: Agent) -> OperatorCode:
         code = await self.keyring.issue_operator_code(tx, account, by)
         return OperatorCode(code=code, expires_at=tx.now + OPERATOR_CODE_LIFE)
@@ -209,6 +210,10 @@ class AccountOperations:
                 first_seen_at=account.created_at,
                 signed_in_at=account.signed_in_at or None,
                 mail_to=account.mail_to,
+                deleted_at=account.deleted_at,
+                unconfirmed=account.claimed_name is not None,
+                claimed_name=account.claimed_name,
+                claimed_email=account.claimed_email,
                 password_at=account.password_at,
                 password_due=None if self.accounts.is_member(account) else self.password_age.due_for(account),
                 factors=[factor.kind for factor in factors if factor.account_id == account.id],

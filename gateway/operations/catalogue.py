@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from gateway.operations.accounts import AccountOperations
 from gateway.operations.audit import AuditOperations
 from gateway.operations.bans import BanOperations
+from gateway.operations.identities import IdentityOperations
 from gateway.operations.own_account import OwnAccountOperations
 from gateway.operations.own_factors import OwnFactorOperations
 from gateway.operations.passwords import PasswordOperations
@@ -17,6 +18,7 @@ from gateway.operations.statistics import StatisticsOperations
 class Operations:
     sessions: SessionOperations
     accounts: AccountOperations
+    identities: IdentityOperations
     passwords: PasswordOperations
     bans: BanOperations
     audit: AuditOperations

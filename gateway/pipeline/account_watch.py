@@ -1,178 +1,159 @@
-"""Works out what a request did to accounts: a password set, rights changed, a new name, a deletion."""
+"""Finds out what a request did to accounts, by asking the CMS before and after it. The request is only a hint."""
 
-import asyncio
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
+from functools import partial
 
-from gateway.cms.calls import CmsCalls, Conversation
-from gateway.cms.message import Answer, Question
-from gateway.cms.profile import Profile
-from gateway.cms.route import AccountChange, Route
-from gateway.cms.session import CmsSession
-from gateway.cms.terms import Call
-from gateway.guards.account_changes import AccountChanges
-from gateway.guards.accounts import Accounts
-from gateway.guards.devices import DeviceProof, Devices
-from gateway.guards.sessions import Sessions
-from gateway.pipeline.password_check import Judged, PasswordCheck
-from gateway.pipeline.visit import DEVICE_COOKIE, Visit
-from gateway.proxy.reply import Reply
-from gateway.refusal import Reason, Refusal
+from gateway.cms.account_lookup import AccountLookup, NotShown, Snapshot
+from gateway.cms.calls import CmsCalls
+from gateway.cms.message import Question
+from gateway.cms.route import AccountChange
+from gateway.cms.session import CmsSession, Identity
+from gateway.guards.account_updates import AccountUpdates
+from gateway.guards.verification import Verifier
+from gateway.pipeline.follow_ups import FollowUps
+from gateway.pipeline.visit import AccountEffect, Visit
+from gateway.refusal import Refusal
 from gateway.store.accounts import Account
-from gateway.store.database import Database, DatabaseUnavailable, Work
+from gateway.store.database import Database
+from gateway.store.text import storable
 from gateway.store.transaction import Transaction
 
-_MOST_ASKED = 200
-_RETRY_AFTER = 0.25
-_MOST_RETRIES = 100_000
+# The accounts beyond these are left to the verification of their sessions.
+_MOST_NAMED = 1000
+_MOST_ASKED = 100
+_ALWAYS_ASKED = 3
 
 
 @dataclass(frozen=True)
-class _Snapshot:
-    name: str
-    rights: list[str]
-
-
-@dataclass(frozen=True)
-class Watch:
-    visit: Visit
-    route: Route
-    question: Question
-    sets_password: bool
-    # By the id that the request named, for a CMS that has to be asked.
-    before: dict[str, _Snapshot]
-    judged: Judged | None
-
-
-@dataclass(frozen=True)
-class _Finding:
-    """About one account: the caller's own, unless an id or a name says whose."""
-
-    cms_id: str | None = None
-    name: str | None = None
-    new_name: str | None = None
-    roles: frozenset[str] | None = None
-    rights_changed: bool = False
-    deleted: bool = False
+class AccountsBefore:
+    rules: AccountChange
+    # By the id that the request named.
+    snapshots: dict[str, Snapshot]
+    # Whether they are all the accounts, known to the gateway, that the request can change.
+    is_complete: bool
 
 
 @dataclass
 class AccountWatch:
-    profile: Profile
+    top_role: str | None
     cms: CmsCalls
-    accounts: Accounts
-    changes: AccountChanges
-    password_check: PasswordCheck
-    sessions: Sessions
-    devices: Devices
+    updates: AccountUpdates
+    verifier: Verifier
     database: Database
-    _retries: set[asyncio.Task[None]] = field(default_factory=set)
+    follow_ups: FollowUps
 
-    async def before(self, visit: Visit, route: Route, body: bytes, cms: CmsSession | None) -> Watch:
-        question = Question(self.profile, visit.method, visit.target, visit.headers, body)
-        # Read now: a body that cannot be read is refused before the CMS acts on it.
-        sets_password, judged = False, None
-        if password := route.password:
-            sets_password = not password.is_first and any(question.new_passwords(password))
-            judged = await self.password_check.judge(visit, password, question, cms)
-        before = {}
-        if (rules := route.account) and (ids := dict.fromkeys(question.pick(rules.id))) and rules.ask and cms:
-            if len(ids) > _MOST_ASKED:
-                raise Refusal(Reason.TOO_LARGE, f"change at most {_MOST_ASKED} accounts at once")
-            before = {each: found for each in ids if (found := await self._ask(rules.ask, visit, cms, each))}
-            visit.accounts_concerned = [found.name for found in before.values()]
-        return Watch(visit, route, question, sets_password, before, judged)
+    async def before(
+        self, visit: Visit, rules: AccountChange, question: Question, cms: CmsSession | None
+    ) -> AccountsBefore:
+        named = list(dict.fromkeys(filter(None, question.pick(rules.id))))
+        is_own = not named and (rules.or_own or not rules.id) and not (rules.everyone or rules.creates)
+        if not (rules.ask and cms and visit.session) or visit.session.member or rules.creates:
+            return AccountsBefore(rules, {}, is_complete=is_own or bool(rules.creates))
+        if is_own:
+            named = [visit.session.account.cms_id or ""]
+        wanted = await self._worth_asking(rules, named[:_MOST_NAMED])
+        lookup, snapshots = AccountLookup(self.cms, rules, cms, visit.target.path), {}
+        for each in wanted[:_MOST_ASKED]:
+            found = await lookup.snapshot(each)
+            if not isinstance(found, Snapshot):
+                # Else a caller with no right to any could have a hundred questions asked.
+                break
+            snapshots[each] = found
+        visit.accounts_concerned = [found.name for found in snapshots.values()]
+        is_complete = 0 < len(named) <= _MOST_NAMED and len(snapshots) == len(wanted) and not rules.everyone
+        return AccountsBefore(rules, snapshots, is_complete)
 
-    async def after(self, watch: Watch, reply: Reply, cms: CmsSession | None) -> None:
-        visit, rules = watch.visit, watch.route.account
-        answer = watch.question.reply = Answer(reply)
-        if not (rules or watch.sets_password) or not answer.shows(watch.route.ok):
+    async def after(
+        self, visit: Visit, before: AccountsBefore, question: Question, cms: CmsSession | None, *, seems_done: bool
+    ) -> None:
+        session, rules, hints = visit.session, before.rules, self.verifier.hints
+        if session:
+            hints.account(session.account.id)
+        if not visit.is_machine and (session is None or session.member):
             return
-        proof = self.devices.read(visit.cookie(DEVICE_COOKIE))
-        new_proof = None
-        if rules is None and watch.route.password and watch.route.password.is_reset:
-            new_proof = replace(proof, after_reset=True)
-            if judged := watch.judged:
-                await self._record(
-                    lambda tx: self.changes.password_set(tx, judged.account, visit.caller, to=judged.fingerprint)
+        if seems_done and not before.is_complete:
+            hints.everyone(trusted=session is None or self.top_role in session.account.roles)
+        new_name = question.first(rules.name) if seems_done else None
+        if not (rules.ask and cms):
+            if new_name:
+                await self.follow_ups.write(
+                    partial(self._announce, visit=visit, ids=question.pick(rules.id), name=new_name)
                 )
-        elif visit.session or "Authorization" in visit.headers:
-            findings = await self._findings(watch, rules, cms) if rules else [_Finding()]
-            new_proof = await self._record(lambda tx: self._apply(tx, watch, findings, proof))
-        if new_proof:
-            reply.headers.add("Set-Cookie", visit.device_cookie(self.devices.write(new_proof)))
+            return
+        lookup = AccountLookup(self.cms, rules, cms, visit.target.path)
+        if rules.creates:
+            if seems_done and (names := question.pick(rules.creates)):
+                with suppress(Refusal):
+                    await self._created(visit, lookup, names[-1])
+            return
+        pairs = [(earlier, await _snapshot_after(lookup, each)) for each, earlier in before.snapshots.items()]
+        visit.account_effects = frozenset(_effect(*pair) for pair in pairs)
+        for earlier, later in pairs:
+            await self.follow_ups.write(partial(self._apply, visit=visit, earlier=earlier, later=later, name=new_name))
 
-    async def _record(self, work: Work[DeviceProof | None]) -> DeviceProof | None:
-        """The CMS has made the change, so what follows from it waits for the database and is not dropped."""
+    async def _worth_asking(self, rules: AccountChange, ids: list[str]) -> list[str]:
+        """Of many, only those that have signed in, if that can be told by the id."""
+        if len(ids) <= _ALWAYS_ASKED or not any("id" in call.take for call in rules.ask):
+            return ids
+        known = await self.database.query(lambda tx: self.updates.accounts.known_among(tx, ids))
+        return [each for place, each in enumerate(ids) if place < _ALWAYS_ASKED or each in known]
 
-        async def keep_trying() -> None:
-            for _ in range(_MOST_RETRIES):
-                await asyncio.sleep(_RETRY_AFTER)
-                with suppress(DatabaseUnavailable):
-                    await self.database.write(work)
-                    return
+    async def _created(self, visit: Visit, lookup: AccountLookup, name: str) -> None:
+        """Where accounts go by name, a name that could be given again was free: its last holder is gone."""
+        former = await self.database.query(lambda tx: self.updates.accounts.find(tx, None, storable(name)))
+        if not former or not await lookup.may_create() or isinstance(await self.verifier.sample(former), Identity):
+            return
 
-        try:
-            return await self.database.write(work)
-        except DatabaseUnavailable:
-            retry = asyncio.create_task(keep_trying())
-            self._retries.add(retry)
-            retry.add_done_callback(self._retries.discard)
-            return None
+        async def mark(tx: Transaction) -> None:
+            if account := await tx.accounts.get(former.id):
+                await self.updates.unconfirmed.deleted(tx, account, visit.acting)
 
-    async def _findings(self, watch: Watch, rules: AccountChange, cms: CmsSession | None) -> list[_Finding]:
-        if rules.ask and cms:
-            findings = []
-            for each, before in watch.before.items():
-                after = await self._ask(rules.ask, watch.visit, cms, each)
-                changed = after is None or after.rights != before.rights
-                gone = rules.deletes and after is None
-                findings.append(_Finding(None, before.name, after.name if after else None, None, changed, gone))
-            return findings
-        question = watch.question
-        roles = question.pick(rules.roles)
-        finding = _Finding(
-            new_name=question.first(rules.name),
-            roles=frozenset(filter(None, roles)) if roles else None,
-            rights_changed=rules.disabled is not None and question.meets(rules.disabled),
-            deleted=rules.deletes or (rules.deleted is not None and question.meets(rules.deleted)),
-        )
-        ids = dict.fromkeys(filter(None, question.pick(rules.id)))
-        return [replace(finding, cms_id=each) for each in ids] or ([finding] if rules.or_own or not rules.id else [])
-
-    async def _ask(self, call: Call, visit: Visit, cms: CmsSession, cms_id: str) -> _Snapshot | None:
-        talk = await self.cms.run([call], Conversation(cms, visit.target.path, {"id": [cms_id]}))
-        name = talk.first("name")
-        return _Snapshot(name, talk.found.get("rights", [])) if name else None
+        await self.follow_ups.write(mark)
 
     async def _apply(
-        self, tx: Transaction, watch: Watch, findings: list[_Finding], proof: DeviceProof
-    ) -> DeviceProof | None:
-        caller, session, new_proof = watch.visit.acting, watch.visit.session, None
-        for finding in findings:
-            account = await self._whose(tx, watch.visit, finding)
-            if account is None:
-                continue
-            if finding.deleted:
-                await self.changes.deleted(tx, account, caller)
-                continue
-            if finding.rights_changed or finding.roles not in (None, frozenset(account.roles)):
-                await self.changes.rights_changed(tx, account, caller)
-            if watch.sets_password:
-                to = watch.judged.fingerprint if watch.judged and watch.judged.account.id == account.id else None
-                await self.changes.password_set(tx, account, caller, [session.id] if session else [], to)
-                if session and account.id == session.account.id:
-                    # An owner under attack changes the password, and must not then share the strangers' lock.
-                    new_proof = await self.devices.remember(tx, account, proof, caller)
-            if finding.new_name and finding.new_name != account.name:
-                await self.changes.renamed(tx, account, finding.new_name, caller)
-        if session and watch.sets_password and watch.route.password and watch.route.password.ends_session:
-            await self.sessions.end(tx, [session], Reason.SESSION_CLOSED, caller, cause="password_changed")
-        return new_proof
+        self, tx: Transaction, visit: Visit, earlier: Snapshot, later: Snapshot | NotShown, name: str | None
+    ) -> None:
+        account = await self.updates.accounts.shown_as(tx, earlier.cms_id, earlier.name)
+        if account is None:
+            return
+        unconfirmed, caller = self.updates.unconfirmed, visit.acting
+        self.verifier.hints.account(account.id)
+        if later is NotShown.GONE:
+            await unconfirmed.deleted(tx, account, caller)
+            return
+        if isinstance(later, Snapshot) and later.rights != earlier.rights:
+            await unconfirmed.changes.rights_changed(tx, account, caller)
+        # An edit must not make a stranger under an old id look like its owner.
+        if unconfirmed.may_be_another(account, _identity(earlier, account)):
+            return
+        if isinstance(later, Snapshot) and (later.name, later.email) != (earlier.name, earlier.email):
+            await self.updates.save(tx, account, _identity(later, account), caller)
+        elif name and not isinstance(later, Snapshot):
+            await tx.accounts.note(account.id, announced_name=storable(name))
 
-    async def _whose(self, tx: Transaction, visit: Visit, finding: _Finding) -> Account | None:
-        if finding.cms_id or finding.name:
-            return await self.accounts.find(tx, finding.cms_id, finding.name or "")
-        # Read again: the copy in the session may be from before a rename.
-        session = await tx.sessions.get(visit.session.id) if visit.session else None
-        return session.account if session else None
+    async def _announce(self, tx: Transaction, visit: Visit, ids: list[str], name: str) -> None:
+        """For a route on which the CMS cannot be asked."""
+        named = [await self.updates.accounts.find(tx, each) for each in ids[:_ALWAYS_ASKED] if each]
+        for account in filter(None, named if ids else [visit.session and visit.session.account]):
+            await tx.accounts.note(account.id, announced_name=storable(name))
+
+
+async def _snapshot_after(lookup: AccountLookup, cms_id: str) -> Snapshot | NotShown:
+    # Twice: where accounts go by name, a rename that is missed parts an account from its factors.
+    for _ in range(2):
+        with suppress(Refusal):
+            found = await lookup.snapshot(cms_id)
+            is_gone = found is NotShown.UNKNOWN and lookup.rules.deletes and not lookup.rules.gone
+            return NotShown.GONE if is_gone else found
+    return NotShown.UNKNOWN
+
+
+def _identity(snapshot: Snapshot, account: Account) -> Identity:
+    return Identity(account.cms_id, snapshot.name, snapshot.email, account.roles)
+
+
+def _effect(earlier: Snapshot, later: Snapshot | NotShown) -> AccountEffect:
+    if isinstance(later, Snapshot):
+        return AccountEffect.NONE if later == earlier else AccountEffect.CHANGED
+    return AccountEffect.DELETED if later is NotShown.GONE else AccountEffect.UNKNOWN

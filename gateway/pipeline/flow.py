@@ -20,6 +20,7 @@ from gateway.pipeline.gate import Gate
 from gateway.pipeline.machines import Machines
 from gateway.pipeline.origins import Origins
 from gateway.pipeline.passage import Passage
+from gateway.pipeline.password_cookies import PasswordCookies
 from gateway.pipeline.public_site import PublicSite
 from gateway.pipeline.recorder import Recorder
 from gateway.pipeline.refusals import Refusals
@@ -52,6 +53,7 @@ class Pipeline:
     screening: Screening
     gate: Gate
     public_site: PublicSite
+    password_cookies: PasswordCookies | None
     machines: Machines
     sign_in: SignIn
     passage: Passage
@@ -116,6 +118,8 @@ class Pipeline:
         if self.machines.is_one(visit, route):
             await self.screening.screen_afresh(visit)
             return await self.machines.forward(visit, route)
+        if self.password_cookies and not route.is_panel:
+            await self.password_cookies.count(visit)
         if route.is_public or not (route.needs_session or self.gate.carries_credential(visit)):
             reply = await self.public_site.forward(visit, route)
         else:
@@ -136,7 +140,7 @@ class Pipeline:
             await self.gate.admit_anyone(visit, route)
         else:
             await self.gate.admit_session(visit, route)
-        return await self.passage.forward(visit, route)
+        return await (self.public_site.through_door if route.door else self.passage.forward)(visit, route)
 
     async def _pass_over(self, visit: Visit, refusal: Refusal) -> Reply:
         """In report mode, a refusal is announced and the request goes its way."""

@@ -10,6 +10,7 @@ from gateway.cms.login import MOST_LOGIN_BYTES
 from gateway.cms.profile import Encoding
 from gateway.cms.route import Passing, Route
 from gateway.config.settings import RateLimitSettings
+from gateway.guards.ended_cookies import EndedCookies
 from gateway.guards.password_age import PasswordAge
 from gateway.guards.session_rates import SessionRates
 from gateway.guards.sessions import Sessions
@@ -42,6 +43,7 @@ class Gate:
     rates: SessionRates
     limits: RateLimitSettings
     password_age: PasswordAge
+    ended_cookies: EndedCookies
 
     async def check_again(self, visit: Visit, session: Session) -> None:
         """For a request that lasts. Raises once its session has ended."""
@@ -87,23 +89,34 @@ class Gate:
         live = await self._live_or_nothing(visit)
         if visit.session is None or visit.session.member:
             await self.screening.refuse_if_banned(visit)
-        if route.credentials is not Passing.ALL:
+        if route.credentials is Passing.ALL:
+            self.drop_ended_cookies(visit)
+        else:
             self.pass_only(visit, live if route.credentials is Passing.LIVE else ())
 
     async def admit_to_site(self, visit: Visit) -> None:
         """For a public site that honours the admin's cookie. In doubt, the caller is served as a visitor."""
         live: list[Credential] = []
-        if self.database.up and self._presented_or_nothing(visit):
+        presented = self._presented_or_nothing(visit)
+        if presented and all(credential in self.ended_cookies for credential in presented):
+            visit.dead_cookies = [credential.kind for credential in presented]
+        elif presented and self.database.up:
             try:
                 await self.feed.catch_up()
                 live = await self._live_or_nothing(visit)
                 if visit.session and not visit.session.member:
                     self.screening.refuse_if_abroad(visit)
                     self.password_age.check(visit.session)
+                if visit.session:
                     await self.sessions.use(visit.session, visit.caller, active=False)
             except Refusal:
                 live, visit.session = [], None
         self.pass_only(visit, live)
+
+    def drop_ended_cookies(self, visit: Visit) -> None:
+        """Where other cookies pass unjudged. From memory, so that the public site never waits."""
+        if "Cookie" in visit.headers:
+            self.carrier.remove_cookies(visit.headers, self.ended_cookies.__contains__)
 
     async def admit_to_own(self, visit: Visit, credentials: list[Credential]) -> Session:
         """For the gateway's own routes, which count as activity only where they say so."""

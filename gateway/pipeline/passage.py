@@ -1,21 +1,23 @@
-"""Forwards an admitted request, and acts on what the reply meant for its session: renewed, closed or dropped."""
+"""Forwards an admitted request, and acts on what the reply meant for its session: closed, dropped or in doubt."""
 
 from contextlib import suppress
 from dataclasses import dataclass
 
 from gateway.clock import Clock
-from gateway.cms.calls import Conversation, Misfit
-from gateway.cms.credentials import BEARER, Carrier, Issue
+from gateway.cms.calls import CmsCalls, Conversation
+from gateway.cms.credentials import Carrier, Issue
 from gateway.cms.fields import encode_fields, parse_fields, read_as, with_lists
 from gateway.cms.login import MOST_LOGIN_BYTES
 from gateway.cms.message import Answer
 from gateway.cms.profile import Profile
 from gateway.cms.route import Route
 from gateway.cms.session import CmsSession
+from gateway.guards.hints import Hints
 from gateway.guards.logouts import CLAIM, Logouts
 from gateway.guards.sessions import Sessions
-from gateway.pipeline.account_watch import AccountWatch
+from gateway.pipeline.caching import add_cookies
 from gateway.pipeline.forward import Forwarder
+from gateway.pipeline.observer import Observer
 from gateway.pipeline.recorder import Recorder
 from gateway.pipeline.visit import SESSION_COOKIE, Visit
 from gateway.proxy.reply import Reply
@@ -27,6 +29,7 @@ from gateway.store.transaction import Transaction
 # A form that sets a password may carry a portrait too.
 _MOST_FORM_BYTES = 16 * 2**20
 _OBSERVE_LIMIT = 120.0
+_MAY_DENY = frozenset((302, 303, 401, 403))
 
 
 @dataclass
@@ -34,7 +37,9 @@ class Passage:
     profile: Profile
     carrier: Carrier
     forwarder: Forwarder
-    account_watch: AccountWatch
+    observer: Observer
+    cms: CmsCalls
+    hints: Hints
     recorder: Recorder
     sessions: Sessions
     logouts: Logouts
@@ -59,6 +64,8 @@ class Passage:
                 reply = await self.forwarder.stream(visit)
         else:
             reply = await self.forwarder.stream(visit)
+        if visit.session and reply.status in _MAY_DENY and self.cms.denies(Answer(reply)):
+            self.hints.account(visit.session.account.id)
         if visit.session and "Set-Cookie" in reply.headers:
             await self._end_if_dropped(visit, visit.session, self._issued(reply))
         return reply
@@ -86,47 +93,13 @@ class Passage:
             with suppress(DatabaseUnavailable):
                 await self.logouts.conclude(session_id, done=Answer(reply).shows(route.ok))
         if stands:
-            reply.headers.add("Set-Cookie", visit.own_cookie(SESSION_COOKIE, ""))
+            add_cookies(reply, [visit.own_cookie(SESSION_COOKIE, "")])
         return reply
 
     async def _observe(self, visit: Visit, route: Route, limit: float) -> Reply:
         body = await visit.body.read(_MOST_FORM_BYTES)
-        session = visit.session
-        cms = await self._inside_cms(session) if session else None
-        watch = await self.account_watch.before(visit, route, body, cms)
-        reply = await self.forwarder.exchange(visit, body, limit)
-        issue = self._issued(reply)
-        survived = True
-        if session and cms and issue.credentials and route.renews:
-            cms = cms.renewed(issue.credentials)
-            survived = await self._renew(visit, session, issue, reply)
-        await self.account_watch.after(watch, reply, cms)
-        if session and cms and not survived:
-            # It was ended while the CMS renewed it, and the queued logout holds only the old credentials.
-            await self.logouts.end_now(cms)
-            await self.sessions.current(session)
-        return reply
-
-    async def _renew(self, visit: Visit, session: Session, issue: Issue, reply: Reply) -> bool:
-        """False if the session has ended meanwhile."""
-        if not self.carrier.belong_to(issue.credentials, session.account.cms_id):
-            raise Misfit("the CMS renewed the session for another account")
-
-        async def renew(tx: Transaction) -> bool | None:
-            if await self.sessions.is_taken(tx, issue.credentials, session):
-                return None
-            return await self.sessions.renew(tx, session, issue.credentials)
-
-        reply.headers["Cache-Control"] = "no-store"
-        survived = await self.database.write(renew)
-        if survived is not None:
-            return survived
-        # Another session got the very same token in this second. The caller keeps the one it has.
-        old, new = ([c.value for c in each if c.kind == BEARER] for each in (visit.credentials, issue.credentials))
-        if not (old and new and self.profile.credentials.reissue):
-            raise Misfit("the CMS renewed the session with another session's credential")
-        reply.rewrite(new[0], old[0])
-        return True
+        cms = await self._inside_cms(visit.session) if visit.session else None
+        return await self.observer.exchange(visit, route, body, cms, limit)
 
     async def _end_if_dropped(self, visit: Visit, session: Session, issue: Issue) -> None:
         """The CMS deleted the session's newest cookie: it no longer knows the session."""

@@ -18,9 +18,27 @@ from gateway.store.sessions import Session
 
 
 @dataclass(frozen=True)
+class Owner:
+    """Whose password it is, as the CMS showed to whoever may set it."""
+
+    cms_id: str | None
+    name: str
+
+
+@dataclass(frozen=True)
 class Judged:
     account: Account
     fingerprint: Fingerprint
+
+
+@dataclass(frozen=True)
+class NewPassword:
+    owner: Owner | None = None
+    # Only while a password rule is on.
+    judged: Judged | None = None
+
+    def fingerprint_for(self, account: Account) -> Fingerprint | None:
+        return self.judged.fingerprint if self.judged and self.judged.account.id == account.id else None
 
 
 @dataclass
@@ -33,29 +51,35 @@ class PasswordCheck:
 
     async def judge(
         self, visit: Visit, rules: PasswordChange, question: Question, cms: CmsSession | None
-    ) -> Judged | None:
-        """None if there is nothing to record. In report mode, a refusal is kept for the visit to announce."""
+    ) -> NewPassword:
+        """In report mode, a refusal is kept for the visit to announce."""
+        owner = None
         try:
-            return await self._judge(visit, rules, question, cms)
+            if not rules.is_first and any(question.new_passwords(rules)):
+                owner = await self._owner(visit, rules, question, cms)
+            return NewPassword(owner, await self._judge(visit, rules, question, owner))
         except Refusal as refusal:
             if not visit.only_reported:
                 raise
             visit.passed_over = refusal
-            return None
+            return NewPassword(owner)
+
+    async def owner_of_link(self, visit: Visit, rules: PasswordChange, question: Question) -> Owner | None:
+        """Only if the CMS accepts the link: the name in the request is anybody's to write."""
+        link = _one(question.pick(rules.id)) if rules.ask else None
+        return await self._ask(visit, rules, visit.new_cms_session(), link) if link else None
 
     async def _judge(
-        self, visit: Visit, rules: PasswordChange, question: Question, cms: CmsSession | None
+        self, visit: Visit, rules: PasswordChange, question: Question, owner: Owner | None
     ) -> Judged | None:
         # Whoever follows a reset's link or an invitation is not acting as the session that the browser may hold.
         session = None if rules.is_reset or (visit.route and visit.route.login) else visit.session
         if (session and session.member) or not await self._may_matter(rules, question, session):
             return None
         password = _one(question.new_passwords(rules))
-        account = None
-        if password and not rules.is_first:
-            account = await (
-                self._of_link(visit, rules, question) if rules.is_reset else self._whose(visit, rules, question, cms)
-            )
+        if session and password and not (rules.is_first or owner):
+            raise Refusal(Reason.FORBIDDEN, "the CMS did not show that you may set this account's password")
+        account = await self._account(owner, session) if owner else None
         if session and (account is None or account.id != session.account.id):
             self.age.check(session)
         if not (password and self.passwords.watches(account)) or (account and self.accounts.is_member(account)):
@@ -80,35 +104,39 @@ class PasswordCheck:
                 return await self.database.query_for_stranger(lambda tx: tx.passwords.any_due())
         return False
 
-    async def _whose(
+    async def _owner(
         self, visit: Visit, rules: PasswordChange, question: Question, cms: CmsSession | None
-    ) -> Account | None:
+    ) -> Owner | None:
         """Another's only if the CMS shows that the caller may set it: else anyone could try guesses at anyone's."""
-        if visit.session is None or cms is None:
+        if rules.is_reset:
+            return await self.owner_of_link(visit, rules, question)
+        if visit.session is None or cms is None or visit.session.member:
             return None
-        if not (rules.ask and (named := _one(question.pick(rules.id)))):
-            return visit.session.account
+        if visit.only_reads and visit.headers.get("Sec-Fetch-Site", "same-origin") != "same-origin":
+            raise Refusal(Reason.FORBIDDEN, "a link cannot set a password")
+        if rules.ask and (named := _one(question.pick(rules.id))):
+            return await self._ask(visit, rules, cms, named)
+        return Owner(visit.session.account.cms_id, visit.session.account.name)
+
+    async def _ask(self, visit: Visit, rules: PasswordChange, cms: CmsSession, which: str) -> Owner | None:
         try:
-            talk = await self.cms.run(rules.ask, Conversation(cms, visit.target.path, {"which": [named]}))
+            talk = await self.cms.run(rules.ask, Conversation(cms, visit.target.path, {"which": [which]}))
         except Misfit as misfit:
             if misfit.cms_failed:
                 raise
-            talk = Conversation(cms)
-        cms_id, name = talk.first("id"), talk.first("name")
-        if not (cms_id or name):
-            raise Refusal(Reason.FORBIDDEN, "the CMS did not show that you may set this account's password")
-        return await self.database.query(lambda tx: self.accounts.find(tx, cms_id, name or ""))
-
-    async def _of_link(self, visit: Visit, rules: PasswordChange, question: Question) -> Account | None:
-        """Only if the CMS accepts the link: the name in the request is anybody's to write."""
-        if not (rules.ask and self.database.up and (link := _one(question.pick(rules.id)))):
             return None
-        with suppress(Misfit, DatabaseUnavailable):
-            talk = await self.cms.run(
-                rules.ask, Conversation(visit.new_cms_session(), visit.target.path, {"which": [link]})
-            )
-            if name := talk.first("name"):
-                return await self.database.query_for_stranger(lambda tx: self.accounts.with_name(tx, name))
+        cms_id, name = talk.first("id"), talk.first("name")
+        return Owner(cms_id, name or "") if cms_id or name else None
+
+    async def _account(self, owner: Owner, session: Session | None) -> Account | None:
+        if session:
+            return await self.database.query(lambda tx: self.accounts.shown_as(tx, owner.cms_id, owner.name))
+        # A reset is on the public side, which stays up without the database.
+        with suppress(DatabaseUnavailable):
+            if self.database.up:
+                return await self.database.query_for_stranger(
+                    lambda tx: self.accounts.shown_as(tx, owner.cms_id, owner.name)
+                )
         return None
 
 

@@ -11,6 +11,7 @@ from gateway.guards.attempts import ANSWER_LIMIT, Attempt, Attempts, Reservation
 from gateway.guards.devices import DeviceProof
 from gateway.guards.failban import Failban
 from gateway.guards.rate_limits import RateLimit
+from gateway.pipeline.caching import add_cookies
 from gateway.pipeline.gate import Gate
 from gateway.pipeline.passage import Passage
 from gateway.pipeline.visit import Visit
@@ -36,9 +37,11 @@ class PublicSite:
     async def forward(self, visit: Visit, route: Route) -> Reply:
         if self.carrier.everywhere or not route.needs_session:
             await self.gate.admit_to_site(visit)
-        reply = await (self._through_door(visit, route) if route.door else self.passage.forward(visit, route))
+        else:
+            self.gate.drop_ended_cookies(visit)
+        reply = await (self.through_door(visit, route) if route.door else self.passage.forward(visit, route))
         # Or the page's own requests would be refused for them.
-        reply.headers.extend(("Set-Cookie", cookie) for cookie in self._leftovers(visit, reply))
+        add_cookies(reply, self._leftovers(visit, reply))
         return reply
 
     def _leftovers(self, visit: Visit, reply: Reply) -> list[str]:
@@ -46,7 +49,7 @@ class PublicSite:
             return []
         return self.carrier.clearing(visit.dead_cookies, secure=visit.secure)
 
-    async def _through_door(self, visit: Visit, route: Route) -> Reply:
+    async def through_door(self, visit: Visit, route: Route) -> Reply:
         # Read first: a slow sender must not outlast the reservation.
         await visit.body.read(_MOST_DOOR_BYTES)
         reservation = await self._reserve(visit, route)

@@ -13,7 +13,7 @@ from gateway.cms.calls import CmsCalls, Conversation, Misfit
 from gateway.cms.credentials import BEARER, Credential, Issue
 from gateway.cms.passwords import as_hashed
 from gateway.cms.profile import Profile
-from gateway.cms.session import CmsSession, Identity
+from gateway.cms.session import CmsSession
 from gateway.guards.accounts import Accounts
 from gateway.guards.admission import Admission, Admitted, Applicant, Challenged, Taken, TurnedDown
 from gateway.guards.attempts import Attempt, Attempts, Reservation
@@ -21,20 +21,18 @@ from gateway.guards.devices import Devices
 from gateway.guards.factors.proofs import Passed
 from gateway.guards.logouts import Logouts
 from gateway.guards.passwords import Passwords
-from gateway.guards.sessions import Sessions
+from gateway.guards.verification import Verifier
 from gateway.operations.challenges import ChallengeDesk
+from gateway.pipeline.caching import add_cookies
 from gateway.pipeline.held import HeldSignIn
 from gateway.pipeline.visit import DEVICE_COOKIE, REASON_COOKIE, SESSION_COOKIE, Visit
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
 from gateway.store.database import Database, DatabaseUnavailable
-from gateway.store.sessions import Session
-from gateway.store.transaction import Transaction
 
 # Tells the injected script, in a single-page panel, that there is now a session to watch.
 STARTED_HEADER = "X-Gateway-Session"
 _MOST_REISSUES = 10
-_MOST_RECHECKED = 10
 
 
 @dataclass(frozen=True)
@@ -59,10 +57,10 @@ class Reception:
     devices: Devices
     attempts: Attempts
     admission: Admission
-    sessions: Sessions
     logouts: Logouts
     challenges: ChallengeDesk
     passwords: Passwords
+    verifier: Verifier
     database: Database
     log: FilteringBoundLogger
 
@@ -129,9 +127,10 @@ class Reception:
         """None for a session that is nobody's, such as a failed callback leaves. It stays out of the registry."""
         attempt = arrival.reservation.attempt
         identity = await self.cms.whoami(arrival.cms, attempt.name)
-        is_member = arrival.members and self.profile.has_no_rights(identity.roles + identity.unsure_roles)
+        roles = identity.roles + identity.unsure_roles
+        is_member = self.profile.has_no_rights(roles) if arrival.members else self.profile.is_member(roles)
         if not identity.name:
-            if is_member:
+            if is_member and arrival.members:
                 return None
             raise Misfit("the CMS did not say who signed in")
         if arrival.members_only and not is_member:
@@ -140,9 +139,12 @@ class Reception:
             raise Refusal(Reason.FORBIDDEN, "this account must sign in on the admin's own login page")
         typed = as_hashed(arrival.password or "", self.profile.password_fold)
         password, mark = None, self.devices.mark(identity.cms_id or identity.name, typed)
-        if arrival.password and not is_member:
+        if not is_member:
             account = await self.database.query(lambda tx: self.accounts.find(tx, identity.cms_id, identity.name))
-            password = await self.passwords.fingerprint(account, arrival.password)
+            password = await self.passwords.fingerprint(account, arrival.password) if arrival.password else None
+            if account and self.admission.single_session.rejects:
+                # A session that the CMS has dropped, as after a reset, must not keep the owner out.
+                await self.verifier.verify_account(account)
         return Applicant(
             arrival.reservation,
             identity,
@@ -154,8 +156,7 @@ class Reception:
             password=password,
             sso=arrival.sso,
             mark=mark,
-            registered=not is_member or self.profile.credentials.everywhere,
-            dropped=await self._dropped_sessions(identity) if attempt.proof.after_reset else (),
+            registered=not is_member or self.profile.credentials.everywhere or BEARER in arrival.cms.newest,
             to_hold=HeldSignIn(
                 reply,
                 identity,
@@ -166,18 +167,6 @@ class Reception:
                 arrival.sso,
                 mark,
             ).to_bytes,
-        )
-
-    async def _dropped_sessions(self, identity: Identity) -> tuple[Session, ...]:
-        """A reset ends an account's sessions inside the CMS. Whether it was this account's, only the CMS can tell."""
-
-        async def live(tx: Transaction) -> list[tuple[Session, CmsSession | None]]:
-            account = await self.accounts.find(tx, identity.cms_id, identity.name)
-            sessions = await tx.sessions.live_of(account.id) if account else []
-            return [(session, await self.sessions.inside_cms(tx, session)) for session in sessions[:_MOST_RECHECKED]]
-
-        return tuple(
-            [session for session, cms in await self.database.query(live) if cms and not await self.cms.knows(cms)]
         )
 
     async def _decide(
@@ -221,8 +210,7 @@ class Reception:
             reply.headers[STARTED_HEADER] = "started"
         if visit.cookie(REASON_COOKIE):
             cookies.append(visit.own_cookie(REASON_COOKIE, ""))
-        reply.headers.extend(("Set-Cookie", cookie) for cookie in cookies)
-        reply.headers["Cache-Control"] = "no-store"
+        add_cookies(reply, cookies)
 
     def _lead_away_from_panel(self, visit: Visit, reply: Reply) -> None:
         """The CMS may send a member to a page of the admin, where only a refusal waits."""

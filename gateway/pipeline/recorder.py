@@ -14,11 +14,11 @@ from gateway.cms.router import Router
 from gateway.cms.terms import Extract
 from gateway.cms.writes import After, State, Write
 from gateway.events.bus import Events
-from gateway.events.event import Event, Resource, Result
+from gateway.events.event import Event, Kind, Resource, Result
 from gateway.events.redaction import redact, redact_text
 from gateway.guards.accounts import Accounts
 from gateway.guards.sessions import Sessions
-from gateway.pipeline.visit import Visit
+from gateway.pipeline.visit import AccountEffect, Visit
 from gateway.refusal import Refusal
 from gateway.store.accounts import Account
 from gateway.store.database import Database
@@ -76,7 +76,7 @@ class Recorder:
         outcome = Result.UNKNOWN
         if answer and answer.status not in (502, 504):
             worked = answer.shows(rule.ok) if rule.ok else answer.status < 400
-            outcome = Result.SUCCESS if worked else Result.FAILURE
+            outcome = _as_confirmed(visit, rule) if worked else Result.FAILURE
         data: dict[str, object] = {"path": redact_text(unquote(visit.target.path)[:_LONGEST_PATH])}
         if state:
             # A refusal's body is never kept: a CMS may quote the password that it turned down.
@@ -134,6 +134,16 @@ class Recorder:
                 talk = await self.cms.run(state.ask, Conversation(cms, visit.target.path, {"id": ids}))
                 return _state(talk.answer, state)
         return None
+
+
+def _as_confirmed(visit: Visit, rule: Write) -> Result:
+    """For a reply that looks like a success. A link can make one, so what the CMS showed afterwards beats it."""
+    effects = visit.account_effects
+    if effects is None or AccountEffect.DELETED in effects:
+        return Result.SUCCESS
+    if rule.event is Kind.USER_DELETED:
+        return Result.FAILURE if effects and AccountEffect.UNKNOWN not in effects else Result.UNKNOWN
+    return Result.UNKNOWN if visit.only_reads and AccountEffect.CHANGED not in effects else Result.SUCCESS
 
 
 def _pick(question: Question, pick: Extract | None) -> list[str]:

@@ -5,6 +5,7 @@ from multidict import CIMultiDict
 from gateway.cms.credentials import Carrier
 from gateway.cms.message import Answer
 from gateway.config.settings import SecurityHeaderSettings
+from gateway.pipeline.caching import keep_private
 from gateway.pipeline.visit import Visit
 from gateway.proxy.reply import Reply
 
@@ -41,4 +42,4 @@ class SecurityHeaders:
             else:
                 headers[name] = value
         if "Set-Cookie" in headers and self._carrier.issued(Answer(reply), 0).credentials:
-            headers["Cache-Control"] = "no-store"
+            keep_private(reply)

@@ -105,6 +105,7 @@ class SignIn:
         """A callback or a second step finds its state in the session that the first step began."""
         if not (visit.only_reported or rules.confirms or (rules.sso and not self.carrier.everywhere)):
             return []
+        self.gate.drop_ended_cookies(visit)
         cookies = [found for found in self.carrier.presented(visit.headers, visit.target) if found.is_cookie]
         return list({cookie.kind: cookie for cookie in cookies}.values())
 

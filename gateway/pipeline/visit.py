@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 
 from aiohttp import web
 
@@ -33,6 +34,15 @@ OWN_COOKIES = frozenset((SESSION_COOKIE, DEVICE_COOKIE, CHALLENGE_COOKIE, REASON
 ROUTE_LABELS = (*(kind.value for kind in RouteKind), "gateway", "unknown")
 
 _NOWHERE = Target("/", "/", "")
+
+
+class AccountEffect(Enum):
+    """What the CMS showed of an account after a request, against before."""
+
+    NONE = auto()
+    CHANGED = auto()
+    DELETED = auto()
+    UNKNOWN = auto()
 
 
 @dataclass(slots=True)
@@ -68,6 +78,7 @@ class Visit:
     is_machine: bool = False
     # The names of those that it changes, where the CMS had to be asked.
     accounts_concerned: Sequence[str] = ()
+    account_effects: frozenset[AccountEffect] | None = None
     # A route of the gateway's own API, which answers errors in one format whatever the CMS.
     plain_errors: bool = False
 

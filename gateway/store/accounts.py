@@ -10,9 +10,13 @@ from gateway.store.queries import Queries
 from gateway.store.tables import accounts, aliases, devices
 
 # Each has a statement of its own, so that a copy read a moment before cannot undo it.
-_NOTED_APART = ("changed_at", "password_at", "password_due")
+_NOTED_APART = (
+    *("changed_at", "password_at", "password_due"),
+    *("deleted_at", "claimed_name", "claimed_email", "announced_name", "listed_as"),
+)
 # A retired account's identity is a random id, which is shorter than a digest.
-NOT_RETIRED = func.length(accounts.c.identity) == 64
+_DIGEST_LENGTH = 64
+NOT_RETIRED = func.length(accounts.c.identity) == _DIGEST_LENGTH
 _WITH_SPELLING = select(aliases.c.account_id).where(aliases.c.spelling == bindparam("alias"))
 _WITH_LIKENESS = select(aliases.c.account_id).where(aliases.c.likeness == bindparam("alias"))
 
@@ -37,10 +41,23 @@ class Account:
     # What its password's age counts from, and why else it has to be changed.
     password_at: float | None = None
     password_due: str | None = None
+    # The CMS showed it to be gone. It is kept for what a newcomer under its id or name must not inherit or be spared.
+    deleted_at: float | None = None
+    # Who has signed in under its id or name and may be somebody else, until an operator decides.
+    claimed_name: str | None = None
+    claimed_email: str | None = None
+    # What a request set out to rename it to. It counts once the CMS gives that name.
+    announced_name: str | None = None
+    # The digests of the entries in the settings that are bound to it, with spaces between.
+    listed_as: str | None = None
 
     @property
     def mail_to(self) -> str | None:
         return self.chosen_email or self.pinned_email
+
+    @property
+    def is_retired(self) -> bool:
+        return len(self.identity) != _DIGEST_LENGTH
 
     @classmethod
     def from_row(cls, row: RowMapping) -> "Account":
@@ -69,12 +86,35 @@ class AccountQueries(Queries):
         """Those that a person may mean by a name: with exactly that one, else with one like it or that address."""
         return await self._all(accounts.c.name == name, 0, 2) or await self.alike(likeness, name)
 
+    async def claimed(self, offset: int, limit: int) -> list[Account]:
+        return await self._all(accounts.c.claimed_name.is_not(None), offset, limit)
+
+    async def claimed_by(self, name: str) -> list[Account]:
+        texts = (accounts.c.claimed_name, accounts.c.claimed_email)
+        return await self._all(or_(*(func.lower(text) == func.lower(name) for text in texts)), 0, 2)
+
+    async def pinned_like(self, text: str) -> list[Account]:
+        """Those that may have had this id, name or e-mail address when they were first seen."""
+        texts = (accounts.c.id, accounts.c.pinned_name, accounts.c.pinned_email)
+        return await self._all(or_(*(func.lower(each) == func.lower(text) for each in texts)), 0, 200)
+
+    async def ever_listed(self) -> list[Account]:
+        """Retired ones too."""
+        rows = await self._run(select(accounts).where(accounts.c.listed_as.is_not(None)))
+        return [Account.from_row(row) for row in rows.mappings()]
+
+    async def cms_ids_of(self, identities: Collection[str]) -> set[str]:
+        return set((await self._run(select(accounts.c.cms_id).where(accounts.c.identity.in_(identities)))).scalars())
+
+    async def exist(self) -> bool:
+        return (await self._run(select(accounts.c.id).limit(1))).first() is not None
+
     async def alike(self, likeness: str, email: str | None) -> list[Account]:
         by_name = accounts.c.id.in_(select(aliases.c.account_id).where(aliases.c.likeness == likeness))
         return await self._all(by_name | (func.lower(accounts.c.email) == email.lower()) if email else by_name, 0, 200)
 
     async def page(self, search: str, offset: int, limit: int) -> list[Account]:
-        texts = (accounts.c.name, accounts.c.email)
+        texts = (accounts.c.name, accounts.c.email, accounts.c.claimed_name)
         return await self._all(or_(*(text.icontains(search, autoescape=True) for text in texts)), offset, limit)
 
     async def by_spelling(self, spelling: str) -> Account | None:
@@ -91,7 +131,11 @@ class AccountQueries(Queries):
         await self._run(accounts.update().where(accounts.c.id == account.id).values(values))
 
     async def note_change(self, account_id: str, now: float) -> None:
-        await self._run(accounts.update().where(accounts.c.id == account_id).values(changed_at=now))
+        await self.note(account_id, changed_at=now)
+
+    async def note(self, account_id: str, **values: str | float | None) -> None:
+        """For the columns that `update` leaves alone."""
+        await self._run(accounts.update().where(accounts.c.id == account_id).values(values))
 
     async def spellings(self, account_id: str) -> list[str]:
         return list((await self._run(select(aliases.c.spelling).where(aliases.c.account_id == account_id))).scalars())

@@ -15,14 +15,14 @@ _MOST_CHANGES = 5000
 class ChangeFeed:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._followers: dict[Topic, Follower] = {}
+        self._followers: list[tuple[Topic, Follower]] = []
         self._revision: int | None = None
         self._generation = database.generation
         self._waiting: list[asyncio.Future[None]] = []
         self._reader: asyncio.Task[None] | None = None
 
     def follow(self, topic: Topic, follower: Follower) -> None:
-        self._followers[topic] = follower
+        self._followers.append((topic, follower))
 
     async def catch_up(self) -> None:
         """Returns once every change committed before this call is applied. Concurrent callers share one read."""
@@ -64,7 +64,7 @@ class ChangeFeed:
             found = await self._database.query(lambda tx: tx.state.changes(seen, newest))
             # A gap means that the log was pruned while this replica was away.
             changes = found if len(found) == newest - seen else None
-        for topic, follower in self._followers.items():
+        for topic, follower in self._followers:
             subjects = None if changes is None else {change.subject for change in changes if change.topic == topic}
             if subjects is None or subjects:
                 await follower(subjects)

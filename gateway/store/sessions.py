@@ -10,9 +10,16 @@ from gateway.store.accounts import Account
 from gateway.store.queries import BATCH, Queries
 from gateway.store.tables import accounts, credentials, sessions
 
-_COLUMNS = [column for column in sessions.c if column.name not in ("account_id", "sealed")]
+_READ_APART = ("account_id", "sealed", "verify_at", "verified_at", "renewing_until", "doubted_at")
+_COLUMNS = [column for column in sessions.c if column.name not in _READ_APART]
 _WITH_ACCOUNT = select(*_COLUMNS, accounts).join_from(sessions, accounts, sessions.c.account_id == accounts.c.id)
 _LIVE = sessions.c.ended_at.is_(None)
+_ENDED_COOKIES = (
+    select(credentials.c.digest, sessions.c.ended_at)
+    .join_from(sessions, credentials, credentials.c.session_id == sessions.c.id)
+    # A token's kind is in brackets, and the gateway's own cookie never reaches the CMS.
+    .where(~_LIVE, ~sessions.c.member, ~credentials.c.kind.startswith("("), credentials.c.kind != "gateway_session")
+)
 
 
 @dataclass(frozen=True)
@@ -51,9 +58,10 @@ class Cutoffs:
 
 
 class SessionQueries(Queries):
-    async def add(self, session: Session, sealed: str) -> None:
+    async def add(self, session: Session, sealed: str, verify_at: float) -> None:
         values = {column.name: getattr(session, column.name) for column in _COLUMNS}
-        await self._run(sessions.insert().values(**values, account_id=session.account.id, sealed=sealed))
+        apart = {"account_id": session.account.id, "sealed": sealed, "verify_at": verify_at}
+        await self._run(sessions.insert().values(values | apart))
 
     async def get(self, session_id: str) -> Session | None:
         return next(iter(await self._where(sessions.c.id == session_id)), None)
@@ -116,7 +124,7 @@ class SessionQueries(Queries):
         return (await self._run(select(sessions.c.sealed).where(sessions.c.id == session_id))).scalar()
 
     async def reseal(self, session_id: str, sealed: str) -> None:
-        await self._update(session_id, sealed=sealed)
+        await self._update(session_id, sealed=sealed, doubted_at=None)
 
     async def end(
         self, ids: Collection[str], reason: Reason, now: float, unless_active_after: float | None
@@ -143,6 +151,19 @@ class SessionQueries(Queries):
         rows = await self._run(query.order_by(credentials.c.issued_at.desc()).offset(count).limit(BATCH))
         if older := list(rows.scalars()):
             await self._run(credentials.delete().where(credentials.c.digest.in_(older)))
+
+    async def ended_cookies(self, session_ids: Collection[str]) -> list[tuple[str, float]]:
+        """Of the editors' sessions among these that have ended: the digest of each cookie, and when."""
+        rows = await self._run(_ENDED_COOKIES.where(sessions.c.id.in_(session_ids)))
+        return [(row[0], row[1]) for row in rows]
+
+    async def ended_ids(self, after: str, limit: int) -> list[str]:
+        """Of editors, in the database's order."""
+        query = select(sessions.c.id).where(~_LIVE, ~sessions.c.member, sessions.c.id > after)
+        return list((await self._run(query.order_by(sessions.c.id).limit(limit))).scalars())
+
+    async def credential_kinds(self) -> list[str]:
+        return list((await self._run(select(credentials.c.kind).distinct())).scalars())
 
     async def prune(self, ended_before: float) -> int:
         if gone := await self._delete_batch(sessions.c.id, sessions.c.ended_at < ended_before):

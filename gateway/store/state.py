@@ -68,6 +68,12 @@ class StateQueries(Queries):
     async def set_lease(self, lease: Lease) -> None:
         await self._run(state.update().values(leader=lease.leader, lease_until=lease.until))
 
+    async def cms(self) -> str | None:
+        return (await self._run(select(state.c.cms))).scalar()
+
+    async def set_cms(self, kind: str) -> None:
+        await self._run(state.update().values(cms=kind))
+
     async def leave_receipt(self, receipt: str, now: float) -> None:
         await self._run(_ADD_RECEIPT, {"id": receipt, "made_at": now})
 

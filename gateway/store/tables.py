@@ -51,6 +51,7 @@ state = Table(
     Column("vouched_by", String(32), nullable=False),
     Column("leader", Id),
     Column("lease_until", Moment, nullable=False),
+    Column("cms", String(32)),
 )
 
 changes = Table(
@@ -93,6 +94,11 @@ accounts = Table(
     Column("chosen_email", Name),
     Column("password_at", Moment),
     Column("password_due", String(16)),
+    Column("deleted_at", Moment),
+    Column("claimed_name", Name),
+    Column("claimed_email", Name),
+    Column("announced_name", Name),
+    Column("listed_as", Text),
 )
 
 aliases = Table(
@@ -130,7 +136,14 @@ sessions = Table(
     Column("sealed", Text),
     Column("proved_at", Moment),
     Column("sso", Boolean),
-    *(Index(f"ix_{PREFIX}sessions_live_{name}", "ended_at", "member", name) for name in ("active_at", "created_at")),
+    Column("verify_at", Moment, nullable=False, server_default="1"),
+    Column("verified_at", Moment, nullable=False, server_default="0"),
+    Column("renewing_until", Moment),
+    Column("doubted_at", Moment),
+    *(
+        Index(f"ix_{PREFIX}sessions_live_{name}", "ended_at", "member", name)
+        for name in ("active_at", "created_at", "verify_at")
+    ),
 )
 
 credentials = Table(

@@ -20,6 +20,7 @@ from gateway.store.sessions import SessionQueries
 from gateway.store.state import StateQueries
 from gateway.store.strikes import StrikeQueries
 from gateway.store.usage import UsageQueries
+from gateway.store.verifications import VerificationQueries
 
 
 class Transaction:
@@ -33,6 +34,7 @@ class Transaction:
         self.accounts = AccountQueries(self._run)
         self.devices = DeviceQueries(self._run)
         self.sessions = SessionQueries(self._run)
+        self.verifications = VerificationQueries(self._run)
         self.logouts = LogoutQueries(self._run)
         self.strikes = StrikeQueries(self._run)
         self.usage = UsageQueries(self._run)

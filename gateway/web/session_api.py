@@ -7,6 +7,7 @@ from urllib.parse import quote
 from gateway.clock import Clock
 from gateway.config.settings import SessionSettings
 from gateway.config.values import Many
+from gateway.guards.accounts import Accounts
 from gateway.guards.operators import Operators, Right
 from gateway.guards.password_age import Due, PasswordAge
 from gateway.guards.sessions import Sessions
@@ -50,6 +51,7 @@ class Requirement(Ask):
 class SessionApi:
     settings: SessionSettings
     doorman: Doorman
+    accounts: Accounts
     sessions: Sessions
     operators: Operators
     password_age: PasswordAge
@@ -88,6 +90,9 @@ class SessionApi:
     async def _validate(self, visit: Visit) -> Reply:
         session = await self.doorman.admit(visit)
         account, ask = session.account, Requirement.parse(read_query(visit))
+        # An editor's session whose rights the CMS has yet to tell.
+        if self.accounts.is_member(account):
+            raise Refusal(Reason.FORBIDDEN, "the CMS has not confirmed this account's rights")
         if ask.role and set(ask.role).isdisjoint(account.roles):
             raise Refusal(Reason.FORBIDDEN, "this takes another role")
         if ask.activity:

@@ -154,6 +154,12 @@ class Replica(Reachable):
             CliRunner().invoke, main, [*arguments, "--config", str(self.path)], catch_exceptions=False
         )
 
+    async def verify(self, after=0):
+        """One round of the verification of sessions, so many seconds from now."""
+        self.clock.advance(after)
+        await self.parts.verifier.pass_on_hints()
+        await self.parts.verifier.run_due()
+
     async def sweep(self):
         await self.parts.watcher.sweep()
         await self.parts.watcher.end_cms_sessions()

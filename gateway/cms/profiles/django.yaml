@@ -1,7 +1,9 @@
 # Django's admin: a form and a session cookie. Outside the admin the cookie is the site's own business.
+cms: django
 admin_path: /admin
 encoding: form
 names: {fold: [trim, nfkc]}
+password_ends_sessions: true
 top_role: administrator
 protect: ["{admin}/**"]
 
@@ -21,9 +23,17 @@ routes:
     path: "{admin}/password_change/"
     ok: {status: 302}
     rotates: true
-    password: {new: body.new_password1, current: body.old_password}
+    password:
+      new: body.new_password1
+      current: body.old_password
+      # The field is marked since Django 5. Before, its errors stand above its label.
+      wrong: {status: 200, where: {text: 'name="old_password"[^<>]*aria-invalid|</ul>\s*<div[^<>]*>\s*<label for="id_old_password"|</ul>\s*<label for="id_old_password"'}}
   - {method: GET, path: "{admin}/password_change/", when_expired: true}
-  - {method: POST, path: "{admin}/*/*user/add/", password: {new: body.password1, is_first: true}}
+  - method: POST
+    path: "{admin}/*/*user/add/"
+    ok: {status: 302}
+    password: {new: body.password1, is_first: true}
+    account: {creates: body.username, ask: {path: ./, ok: {status: 200, where: {input.password2: ""}}}}
   - method: POST
     path: "{admin}/*/*/*/password/"
     ok: {status: 302}
@@ -39,23 +49,28 @@ routes:
       id: path.2
       ask: &user_form
         path: ../change/
-        optional: true
+        # Not the form of another model whose name ends in "user".
+        ok: &is_user {status: 200, where: {text: 'name="is_(superuser|staff)"|href="\.\.[./0-9]*/password/"'}}
         take: &user
           name: input.username
           rights:
             from: [input.is_active, input.is_staff, input.is_superuser, input.groups, input.user_permissions]
             labelled: true
+      gone: &no_such_user {status: 302, where: {header.location: "{admin}/$"}}
   - method: POST
     path: "{admin}/*/*user/*/delete/"
     ok: {status: [200, 302]}
-    account: {id: path.2, deletes: true, ask: *user_form}
+    account: {id: path.2, ask: *user_form, gone: *no_such_user}
+  # "Select all" names no account.
+  - {method: POST, path: "{admin}/*/*user/", where: {body.select_across: "^1$"}, ok: {status: 302}, account: {everyone: true}}
   - method: POST
     path: "{admin}/*/*user/"
     ok: {status: 302}
     account:
       id: body._selected_action
-      deletes: true
-      ask: {path: "{id}/change/", optional: true, take: *user}
+      ask: {path: "{id}/change/", ok: *is_user, take: *user}
+      gone: *no_such_user
+  - {method: POST, path: "{admin}/auth/group/**", ok: {status: 302}, account: {everyone: true}}
 
   # Where Django's documentation mounts the admin's password reset. It runs on an anonymous session.
   - {kind: anonymous, path: "{admin}/password_reset/**", credentials: all}

@@ -26,8 +26,14 @@ routes:
 
   - method: PUT
     path: /admin/users/me
-    password: {new: body.password, current: body.currentPassword}
-    account: {name: reply.body.data.email}
+    canonical: true
+    password:
+      new: body.password
+      current: body.currentPassword
+      wrong: {status: 400, where: {body.error.details.currentPassword: ""}}
+    account:
+      ask: {path: /admin/users/me, take: {id: body.data.id, name: body.data.email, email: body.data.email}}
+      name: reply.body.data.email
 
 fit:
   - call: {path: /admin/init, ok: {status: 200, where: {body.data.hasAdmin: ""}}}

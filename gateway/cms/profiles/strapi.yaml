@@ -1,10 +1,12 @@
 # Strapi 5.24 and later: a short-lived bearer token and a rotating refresh cookie.
 # Strapi's admin.url moves the panel's pages ({admin}); its API stays under /admin.
+cms: strapi
 admin_path: /admin
 encoding: json
 paths: {ignore_case: true, ignore_final_slash: true}
 names: {fold: [lower]}
 password_fold: bcrypt
+needs_role: true
 top_role: strapi-super-admin
 
 # Plugins add admin routes at the root, so all is guarded but the public routes below.
@@ -57,30 +59,42 @@ routes:
     path: /admin/logout
     set: {deviceId: "{device}"}
 
+  # Written anew, since Strapi finds a password under names such as [password] too.
   - method: PUT
     path: /admin/users/me
-    password: {new: body.password, current: body.currentPassword, ends_session: true}
-    account: {name: reply.body.data.email}
+    canonical: true
+    password:
+      new: body.password
+      current: body.currentPassword
+      wrong: {status: 400, where: {body.error.details.currentPassword: ""}}
+      ends_session: true
+    account:
+      ask: {path: /admin/users/me, take: {id: body.data.id, name: body.data.email, email: body.data.email}}
+      name: reply.body.data.email
+  - {method: DELETE, path: /admin/users/me/sessions/**, account: {}}
   - method: PUT
     path: /admin/users/*
+    canonical: true
     password:
       new: body.password
       id: path.1
       ask:
         - {path: /admin/users/me/permissions, ok: {status: 200, where: {body.data.action: ^admin::users.update$}}}
         - {path: "", take: {id: body.data.id}}
-    # The path's id has many spellings; the reply's is the true one.
     account:
-      id: reply.body.data.id
+      # The path's id has many spellings. For an API key, with which nothing is asked, the reply has the true one.
+      id: [path.1, reply.body.data.id]
+      ask: &user
+        path: /admin/users/{id}
+        take:
+          id: body.data.id
+          name: body.data.email
+          email: body.data.email
+          rights: {from: [body.data.roles.code, body.data.isActive], labelled: true}
+      gone: {status: 404}
       name: reply.body.data.email
-      roles: reply.body.data.roles.code
-      disabled: {reply.body.data.isActive: "false"}
-  - method: DELETE
-    path: /admin/users/*
-    account: {id: reply.body.data.id, deletes: true}
-  - method: POST
-    path: /admin/users/batch-delete
-    account: {id: reply.body.data.id, deletes: true}
+  - {method: DELETE, path: /admin/users/*, account: {id: path.1, ask: *user, gone: {status: 404}}}
+  - {method: POST, path: /admin/users/batch-delete, account: {id: body.ids, ask: *user, gone: {status: 404}}}
 
   # What the panel needs to draw the profile page.
   - method: GET
@@ -114,7 +128,7 @@ routes:
   - kind: public
     door: login
     method: [GET, HEAD, POST]
-    path: [/api/auth/local, /api/auth/*/callback, /api/auth/forgot-password]
+    path: [/api/auth/local, /api/auth/*/callback, /api/auth/forgot-password, /api/auth/change-password]
     failed: {status: 400}
   - kind: public
     door: register

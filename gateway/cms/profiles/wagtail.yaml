@@ -1,7 +1,9 @@
 # Wagtail, and the Django admin that a stock project mounts beside it: one session opens both.
+cms: django
 admin_path: /admin
 encoding: form
 names: {fold: [trim, nfkc]}
+password_ends_sessions: true
 top_role: administrator
 # The Django admin and /_util/ are matched under any prefix, such as a language.
 protect: ["{admin}/**", /**/django-admin/**]
@@ -34,16 +36,27 @@ routes:
     path: "{admin}/account/"
     ok: {status: 302}
     rotates: true
-    password: {new: body.password-new_password1, current: body.password-old_password}
+    password:
+      new: body.password-new_password1
+      current: body.password-old_password
+      wrong: {status: 200, where: {text: 'name="password-old_password"[^<>]*aria-invalid'}}
   - method: POST
     path: /**/django-admin/password_change/
     ok: {status: 302}
     rotates: true
-    password: {new: body.new_password1, current: body.old_password}
+    password:
+      new: body.new_password1
+      current: body.old_password
+      # The field is marked since Django 5. Before, its errors stand above its label.
+      wrong: {status: 200, where: {text: 'name="old_password"[^<>]*aria-invalid|</ul>\s*<div[^<>]*>\s*<label for="id_old_password"|</ul>\s*<label for="id_old_password"'}}
   - {method: GET, path: ["{admin}/account/", /**/django-admin/password_change/], when_expired: true}
   - method: POST
     path: ["{admin}/users/new/", /**/django-admin/*/*user/add/]
+    ok: {status: 302}
     password: {new: body.password1, is_first: true}
+    account:
+      creates: body.username
+      ask: {path: ./, headers: {X-Requested-With: XMLHttpRequest}, ok: {status: 200, where: {input.username: "", input.password2: ""}}}
   - method: POST
     path: "{admin_parent}/django-admin/*/*/*/password/"
     ok: {status: 302}
@@ -61,12 +74,12 @@ routes:
       ask: &wagtail_form
         path: "{admin}/users/edit/{id}/"
         headers: {X-Requested-With: XMLHttpRequest}
-        optional: true
         take: &user
           name: input.username
           rights:
             from: [input.is_active, input.is_staff, input.is_superuser, input.groups, input.user_permissions]
             labelled: true
+      gone: {status: 404}
     password:
       new: body.password1
       id: path.1
@@ -74,28 +87,43 @@ routes:
   - method: POST
     path: "{admin}/users/delete/*/"
     ok: {status: 302}
-    account: {id: path.1, deletes: true, ask: *wagtail_form}
+    account: {id: path.1, ask: *wagtail_form, gone: {status: 404}}
   - method: POST
     path: "{admin}/bulk/*/*user/*/"
     ok: {status: 302}
-    account: {id: query.id, deletes: true, ask: *wagtail_form}
+    account: {id: query.id, ask: *wagtail_form, gone: {status: 404}}
   - method: POST
     path: "{admin_parent}/django-admin/*/*user/*/change/"
     ok: {status: [200, 302]}    # 200 in a pop-up
     account:
       id: path.2
-      ask: &django_form {path: ../change/, optional: true, take: *user}
+      ask: &django_form
+        path: ../change/
+        # Not the form of another model whose name ends in "user".
+        ok: &is_user {status: 200, where: {text: 'name="is_(superuser|staff)"|href="\.\.[./0-9]*/password/"'}}
+        take: *user
+      gone: &no_such_user {status: 302, where: {header.location: /django-admin/$}}
   - method: POST
     path: "{admin_parent}/django-admin/*/*user/*/delete/"
     ok: {status: [200, 302]}
-    account: {id: path.2, deletes: true, ask: *django_form}
+    account: {id: path.2, ask: *django_form, gone: *no_such_user}
+  # "Select all" names no account.
+  - method: POST
+    path: "{admin_parent}/django-admin/*/*user/"
+    where: {body.select_across: "^1$"}
+    ok: {status: 302}
+    account: {everyone: true}
   - method: POST
     path: "{admin_parent}/django-admin/*/*user/"
     ok: {status: 302}
     account:
       id: body._selected_action
-      deletes: true
-      ask: {path: "{id}/change/", optional: true, take: *user}
+      ask: {path: "{id}/change/", ok: *is_user, take: *user}
+      gone: *no_such_user
+  - method: POST
+    path: ["{admin}/groups/**", "{admin_parent}/django-admin/auth/group/**"]
+    ok: {status: 302}
+    account: {everyone: true}
 
   # A reset runs on an anonymous session, which the gateway never saw issued.
   - kind: anonymous
@@ -119,8 +147,13 @@ routes:
       - "{admin}/pages/**/preview/"
       - "{admin}/snippets/*/*/preview/**"
 
-  # The password of a private page.
-  - {kind: public, door: login, method: POST, path: "{admin_parent}/_util/authenticate_with_password/**", failed: {status: 200}}
+  # The password of a private page, or of a private collection of documents.
+  - kind: public
+    door: login
+    method: POST
+    path: /**/authenticate_with_password/**
+    unless: {path: "{admin}/|/django-admin/"}
+    failed: {status: 200}
 
 fit:
   - call: {path: "{admin}/login/", ok: {status: 200, where: {input.csrfmiddlewaretoken: "", text: wagtailadmin}}}

@@ -1,5 +1,6 @@
 # WordPress: a form and session cookies, which its REST API honours on any path.
 # A script is matched with any suffix, and a door under any prefix too, since web servers run them there.
+cms: wordpress
 admin_path: /wp-admin
 encoding: form
 dialect: php
@@ -10,9 +11,15 @@ names:
   by_email: true
 protect: "{admin}/**"
 password_fold: trim
+password_ends_sessions: true
+password_cookies: wp-postpass
 top_role: administrator
 method_overrides: [query._method, header.x-http-method-override]
 member_roles: [subscriber, customer]
+
+values:
+  # The route of a request to the REST API, which a form or the query gives before the path does.
+  rest: {from: [form.rest_route, query.rest_route, path], first: true, labelled: true, pattern: '(?is)^(?:\w+\.rest_route=|path=.*?/wp-json)(.*)'}
 
 credentials:
   everywhere: true
@@ -23,7 +30,7 @@ credentials:
   key: .+
 
 routes:
-  # Only a save that WordPress accepted redirects, and the redirect names the user unless it is the caller.
+  # Only a save that WordPress accepted redirects.
   # With a query or another action, the profile page runs a plugin's code instead.
   - method: POST
     path: "{admin}/profile.php"
@@ -36,15 +43,23 @@ routes:
       where: {body.pass1: '^(?![ \t\n\r\x00\x0b]*+0?[ \t\n\r\x00\x0b]*+$)'}    # PHP takes a blank or 0 for none
       id: [body.user_id, query.user_id]
       ask: &may_edit
-        - &nonce {path: "{admin}/admin-ajax.php?action=rest-nonce", take: {nonce: {from: text, pattern: '^\s*(\w+)\s*$'}}}
+        - &nonce
+          path: "{admin}/admin-ajax.php?action=rest-nonce"
+          take: {nonce: {from: text, pattern: '^\s*(\w+)\s*$'}}
+          denied: {status: 400, where: {text: '^\s*0\s*$'}}
         - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/{which}&context=edit"
           headers: {X-WP-Nonce: "{nonce}"}
           ok: {status: 200, where: {header.allow: POST}}
           take: {id: body.id}
     account: &form_user
-      id: {from: reply.header.location, pattern: 'user-edit\.php\?user_id=(\d+)'}
+      id: [body.user_id, query.user_id]
       or_own: true
-      roles: body.role
+      ask: &show_user
+        - *nonce
+        - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/{id}&context=edit"
+          headers: {X-WP-Nonce: "{nonce}"}
+          take: {id: body.id, name: body.username, email: body.email, rights: body.roles}
+      gone: &no_such_user {status: 404, where: {body.code: ^rest_user_invalid_id$}}
   - method: POST
     path: "{admin}{,/network,/user}/{profile,user-edit}.php/**"
     ok: *saved
@@ -55,12 +70,12 @@ routes:
   - {method: POST, path: "{admin}{,/network}/user-new.php/**", password: {new: body.pass1, is_first: true}}
   - path: "{admin}/users.php/**"
     where: {param.action: ^dodelete$}
-    ok: {status: 302, where: {header.location: "[?&]update=(del|err_admin_del)"}}
-    account: {id: "param.users[]", deletes: true}
+    ok: {status: 302}
+    account: &listed_users {id: "param.users[]", ask: *show_user, gone: *no_such_user}
   - path: "{admin}/users.php/**"
     where: {param.new_role: .}
-    ok: {status: 302, where: {header.location: "[?&]update=(promote|err_admin_role)"}}
-    account: {id: "param.users[]", roles: param.new_role}
+    ok: {status: 302}
+    account: *listed_users
 
   # The site and the panel share these: a visitor needs no session, and an editor's is judged.
   - kind: background
@@ -68,6 +83,11 @@ routes:
     needs_session: false
     where: {header.cookie: wordpress, param.action: ^heartbeat$}
   - {method: POST, path: "{admin}/admin-ajax.php", where: {header.cookie: wordpress, param.action: ^generate-password$}, needs_session: false, when_expired: true}
+  # "Log Out Everywhere"
+  - path: "{admin}/admin-ajax.php/**"
+    needs_session: false
+    where: {header.cookie: wordpress, param.action: ^destroy-sessions$}
+    account: {id: body.user_id, or_own: true, ask: *show_user}
   - {path: "{admin}/admin-{ajax,post}.php/**", needs_session: false}
 
   - {kind: anonymous, path: "{admin}/{install,upgrade,maint/repair}.php", credentials: none}
@@ -101,7 +121,6 @@ routes:
         path: "{admin_parent}/wp-login.php?action=rp"
         headers: {Cookie: "{which}"}
         take: {name: {from: text, pattern: 'id="user_login" value="([^"]+)"'}}
-    ok: &reset_done {status: 200, where: {header.set-cookie: ^wp-resetpass-}}
     failed: {status: 302}
   - kind: public
     door: token
@@ -110,7 +129,6 @@ routes:
     where: {param.action: ^(resetpass|rp)$}
     canonical: true
     password: *reset_password
-    ok: *reset_done
     failed: {status: 302}
   - kind: public
     door: register
@@ -141,52 +159,65 @@ routes:
     unless: {query.action: ^(lostpassword|retrievepassword|resetpass|rp|register|confirmaction)$}
     credentials: none
 
-  # The REST API's users, by path, by query or by form. Any method can be turned into another, so the reply decides:
-  # only who may edit a user is shown its username.
+  # The REST API's users, by path, by query or by form. Any method can be turned into another.
   - path: /**/wp-json/wp/v2/users/**
     where: {path: '(?i)/wp-json/wp/v2/users/+[^/\\]+[/\\]*$'}
     needs_session: false
     rotates: true
-    ok: &rest_edit
-      status: 200
-      # From the API itself and not an uploaded file, and a user and not a post with the same id.
-      where:
-        header.access-control-expose-headers: X-WP-Total
-        text: '^\s*\{("deleted":true,"previous":\{)?"id":\d+,"username":'
     password: &rest_password
       new: [body.password, query.password]
-      where: {method: ^(POST|PUT|PATCH)$}
-      id: {from: [body.rest_route, query.rest_route, path], first: true, pattern: '(?i)/wp/v2/users/([^/\\\n]+)'}
+      where: {method: ^(POST|PUT|PATCH)$, value.rest: &one_user '(?i)^/wp/v2/users/([^/\\\n]+)\n?[/\\]*$'}
+      id: &rest_id {from: value.rest, pattern: *one_user}
       ask: *may_edit
     account: &rest_user
-      id: [reply.body.id, reply.body.previous.id]
-      roles: reply.body.roles
-      deleted: {reply.body.deleted: "true"}
+      id: *rest_id
+      where: {method: ^(POST|PUT|PATCH|DELETE)$}
+      ask: *show_user
+      gone: *no_such_user
   - path: /**
-    where: {query.rest_route: &rest_route '(?i)^/wp/v2/users/[^/\\]+[/\\]*$'}
+    where: {query.rest_route: *one_user}
     needs_session: false
     rotates: true
-    ok: *rest_edit
     password: *rest_password
     account: *rest_user
   - method: POST
     path: /**
-    where: {header.cookie: &signed_in 'wordpress.(logged|sec|[0-9a-f]{32})', header.content-type: (?i)form, body.rest_route: *rest_route}
+    where: {header.cookie: &signed_in 'wordpress.(logged|sec|[0-9a-f]{32})', form.rest_route: *one_user}
     needs_session: false
     rotates: true
-    ok: *rest_edit
     password: *rest_password
     account: *rest_user
 
   - path: /**
-    where: {target: '(?i)(/wp-json|[?&]rest.route=)/wp/v2/users\n?[/\\]*([?&]|$)', method: ^POST$}
+    where: {target: '(?i)(/wp-json|[?&]rest.route=)/wp/v2/users\n?[/\\]*([?&]|$)', method: ^POST$, value.rest: &users '(?i)^/wp/v2/users\n?[/\\]*$'}
     needs_session: false
     password: &rest_first {new: [body.password, query.password], is_first: true}
   - method: POST
     path: /**
-    where: {header.cookie: *signed_in, header.content-type: (?i)form, body.rest_route: '(?i)^/wp/v2/users\n?[/\\]*$'}
+    where: {header.cookie: *signed_in, form.rest_route: *users}
     needs_session: false
     password: *rest_first
+
+  # A batch can hold any change to any user.
+  - method: POST
+    path: /**
+    where: {header.cookie: *signed_in, target: '(?i)/batch/v1'}
+    needs_session: false
+    ok: {status: 207, where: {body.responses.body.username: ""}}
+    account: {everyone: true}
+
+  # The API takes a protected post's password too. Only for one post, asked for plainly, does the status tell a
+  # wrong one. Every other try counts, right or wrong.
+  - door: login
+    path: /**
+    needs_session: false
+    where: {query.password: ., value.rest: '^/wp/v2/(posts|pages)/\d+/?$'}
+    unless: {query._envelope: ""}
+    failed: {status: [401, 403]}
+  - {door: login, path: /**, needs_session: false, where: {query.password: ., value.rest: (?i)^/wp/v2/}, failed: &any_try {status: [200, 201, 400, 401, 403]}}
+  - {door: login, path: /**, needs_session: false, where: {method: ^(GET|HEAD)$, header.content-length: "[1-9]"}, failed: *any_try}
+  - {door: login, path: /**, needs_session: false, where: {method: ^(GET|HEAD)$, header.content-type: (?i)json|form, body.password: .}, failed: *any_try}
+  - {door: login, path: /**, needs_session: false, where: {method: ^POST$, header.cookie: *signed_in, value.rest: (?i)^/wp/v2/comments, body.password: .}, failed: *any_try}
 
   - {kind: background, path: /**/wp-json/wp/v2/*/*/autosaves, needs_session: false}
   - {kind: background, path: /**, needs_session: false, where: {query.rest_route: /autosaves$}}
@@ -206,6 +237,8 @@ whoami:
   - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/me&context=edit"
     headers: {X-WP-Nonce: "{nonce}"}
     take: {id: body.id, name: body.username, email: body.email, roles: body.roles}
+    # Not a firewall's 403. An expired cookie still gets a nonce for an hour.
+    denied: {status: [401, 403], where: {body.code: ^rest_(not_logged_in|cookie_invalid_nonce)$}}
 
 end_session:
   - path: "{admin_parent}/wp-login.php?action=logout"
@@ -277,50 +310,6 @@ writes:
     ok: {status: 302, where: {header.location: "[?&]update=(promote|err_admin_role)"}}
     state: *user
 
-  # The REST API, whose route is in the path or in the query.
-  - path: /**
-    where: {method: DELETE, target: '(?i)/wp/v2/users/\w+/application-passwords'}
-    event: api_token_deleted
-    resource: api_token
-    id: reply.body.previous.uuid
-    state: {after: removed, within: previous}
-  - path: /**
-    where: {method: POST, target: '(?i)/wp/v2/users/\w+/application-passwords[/\\]*([?&]|$)'}
-    event: api_token_created
-    resource: api_token
-    id: reply.body.uuid
-    state: {after: reply}
-  - path: /**
-    where: {method: DELETE, target: &one_user '(?i)/wp/v2/users/(\w+)[/\\]*(?:[?&]|$)'}
-    event: user_deleted
-    resource: user
-    id: &user_id {from: target, pattern: *one_user}
-    account: reply.body.previous.username
-    state: {after: removed, within: previous}
-  - path: /**
-    where: {method: POST|PUT|PATCH, target: *one_user}
-    event: user_updated
-    resource: user
-    id: *user_id
-    account: reply.body.username
-    state: *user
-  - path: /**
-    where: {method: POST, target: '(?i)/wp/v2/users[/\\]*([?&]|$)'}
-    event: user_created
-    resource: user
-    id: reply.body.id
-    account: reply.body.username
-    state: *user
-  - path: /**
-    where: {method: POST|PUT|PATCH, target: '(?i)/wp/v2/settings'}
-    resource: cms_settings
-    state:
-      ask: [*nonce, {path: "{admin_parent}/index.php?rest_route=/wp/v2/settings", headers: {X-WP-Nonce: "{nonce}"}}]
-  - path: /**
-    where: {method: POST|PUT|PATCH|DELETE, target: &entry '(?i)/wp/v2/([\w-]+(?:/\d+)?)'}
-    resource: entry
-    id: {from: target, pattern: *entry}
-
   - {method: POST, path: "{admin}/options.php/**", resource: cms_settings, id: body.option_page}
   # Much is done by a link, which then carries a nonce: trashing a post, activating a plugin.
   - {path: "{admin}/post.php/**", where: {param._wpnonce: ""}, resource: entry, id: [param.post, param.post_ID]}
@@ -328,4 +317,54 @@ writes:
   - {path: "{admin}/**", where: {target: '[?&]delete_all2?='}, id: {from: target, pattern: delete_all}}
   - {method: GET, path: "{admin}/**", where: {query._wpnonce: ""}, unless: {query.action: ^-1$, query.action2: ^-1$}, id: [query.action, query.plugin]}
   - {path: "{admin}/admin-{ajax,post}.php/**", where: {method: POST}, id: param.action}
+  # No script of the admin is the REST API, whatever its query says.
+  - {method: [POST, PUT, PATCH, DELETE], path: "{admin}/**"}
+
+  - path: /**
+    where: {method: DELETE, value.rest: '(?i)^/wp/v2/users/\w+/application-passwords'}
+    event: api_token_deleted
+    resource: api_token
+    id: reply.body.previous.uuid
+    ok: &by_the_api {status: [200, 201], where: {header.access-control-expose-headers: X-WP-Total}}
+    state: {after: removed, within: previous}
+  - path: /**
+    where: {method: POST, value.rest: '(?i)^/wp/v2/users/\w+/application-passwords[/\\]*$'}
+    event: api_token_created
+    resource: api_token
+    id: reply.body.uuid
+    ok: *by_the_api
+    state: {after: reply}
+  - path: /**
+    where: {method: DELETE, value.rest: *one_user}
+    event: user_deleted
+    resource: user
+    id: *rest_id
+    account: reply.body.previous.username
+    ok: *by_the_api
+    state: {after: removed, within: previous}
+  - path: /**
+    where: {method: POST|PUT|PATCH, value.rest: *one_user}
+    event: user_updated
+    resource: user
+    id: *rest_id
+    account: reply.body.username
+    ok: &one_user_saved {status: [200, 201], where: {header.access-control-expose-headers: X-WP-Total, body.id: ""}}
+    state: *user
+  - path: /**
+    where: {method: POST, value.rest: *users}
+    event: user_created
+    resource: user
+    id: reply.body.id
+    account: reply.body.username
+    ok: *one_user_saved
+    state: *user
+  - path: /**
+    where: {method: POST|PUT|PATCH, value.rest: '(?i)^/wp/v2/settings'}
+    resource: cms_settings
+    state:
+      ask: [*nonce, {path: "{admin_parent}/index.php?rest_route=/wp/v2/settings", headers: {X-WP-Nonce: "{nonce}"}}]
+  - path: /**
+    where: {method: POST|PUT|PATCH|DELETE, value.rest: &entry '(?i)^/wp/v2/([\w-]+(?:/\d+)?)'}
+    resource: entry
+    id: {from: value.rest, pattern: *entry}
   - {path: /**, where: {method: POST|PUT|PATCH|DELETE}, id: query.rest_route}

@@ -10,6 +10,7 @@ from gateway.operations.accounts import AccountOperations
 from gateway.operations.asks import Ask
 from gateway.operations.audit import AuditOperations
 from gateway.operations.bans import BanOperations
+from gateway.operations.identities import IdentityOperations
 from gateway.operations.own_account import OwnAccountOperations
 from gateway.operations.own_factors import OwnFactorOperations
 from gateway.operations.passwords import PasswordOperations
@@ -48,12 +49,16 @@ ENDPOINTS = (
     Endpoint("DELETE", "api/sessions/{id}", Right.MANAGE, SessionOperations.revoke),
     Endpoint("GET", "api/accounts", Right.VIEW, AccountOperations.page),
     Endpoint("GET", "api/accounts/{account}", Right.VIEW, AccountOperations.one),
+    Endpoint("DELETE", "api/accounts/{account}", Right.MANAGE, IdentityOperations.forget),
+    Endpoint("POST", "api/accounts/{account}/confirm", Right.MANAGE, IdentityOperations.confirm),
     Endpoint("POST", "api/accounts/{account}/unlock", Right.MANAGE, AccountOperations.unlock),
     Endpoint("PUT", "api/accounts/{account}/email", Right.MANAGE, AccountOperations.set_email),
     Endpoint("DELETE", "api/accounts/{account}/factors", Right.MANAGE, AccountOperations.reset_factors),
     Endpoint("POST", "api/accounts/{account}/enrolment-code", Right.MANAGE, AccountOperations.enrolment_code),
     Endpoint("POST", "api/accounts/{account}/expire-password", Right.MANAGE, PasswordOperations.expire),
     Endpoint("POST", "api/passwords/expire", Right.MANAGE, PasswordOperations.expire_all),
+    Endpoint("GET", "api/listed-accounts", Right.VIEW, IdentityOperations.listed),
+    Endpoint("GET", "api/unconfirmed-accounts", Right.VIEW, AccountOperations.unconfirmed),
     Endpoint("GET", "api/locks", Right.VIEW, AccountOperations.locks),
     Endpoint("GET", "api/bans", Right.VIEW, BanOperations.page),
     Endpoint("POST", "api/bans", Right.MANAGE, BanOperations.add),

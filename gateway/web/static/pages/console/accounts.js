@@ -7,6 +7,7 @@ import { heading } from "../shared/frame.js";
 import { history } from "../shared/history.js";
 import { Listing, empty } from "../shared/listing.js";
 import { config, moment, number, relative, t } from "../shared/words.js";
+import { confirm, forget, identityCards } from "./identities.js";
 import { revokeAll } from "./sessions.js";
 
 /** @import { Column } from "../shared/listing.js" */
@@ -72,6 +73,8 @@ function passwordOf({ passwordAt, passwordDue }) {
 
 /** @param {Account} account */
 function status(account) {
+  if (account.unconfirmed) return badge(t("accounts.unconfirmed"), "warn");
+  if (account.deletedAt) return badge(t("accounts.deleted"));
   if (account.lockedUntil) return badge(t("accounts.locked"), "bad");
   return account.sessions ? badge(t("accounts.signedIn"), "good") : badge(t("accounts.signedOut"));
 }
@@ -108,12 +111,14 @@ function showAccount(account, onChange) {
   const actions = h(
     "div",
     "row",
+    account.unconfirmed && action("accounts.confirm", () => confirm(account)),
     account.lockedUntil && action("accounts.unlock", () => unlock(account.id, account.name)),
     account.sessions > 0 && action("sessions.revokeAll", () => revokeAll(account.id, account.name)),
     account.factors.length > 0 && action("accounts.reset", () => giveCode(account, "reset", "DELETE", "factors")),
     action("accounts.code", () => giveCode(account, "code", "POST", "enrolment-code")),
     action("accounts.expire", () => expire(account)),
     action("accounts.setEmail", () => setEmail(account)),
+    action("accounts.forget", () => forget(account)),
   );
   const everything = h("a", { href: `#audit${query({ account: account.name })}` }, t("accounts.inAudit"));
   const dialog = show(account.name, [about, actions, card(t("accounts.history"), everything, past.node)]);
@@ -146,12 +151,14 @@ export function accounts() {
     () => empty("accounts", "accounts.none"),
   );
 
+  const identities = identityCards(load);
+
   async function load() {
-    await Promise.all([listing.load(), locks.load()]);
+    await Promise.all([listing.load(), locks.load(), identities.load()]);
     locked.hidden = !locks.items.length;
   }
 
   void load();
   const everyone = manages && button(t("accounts.expireAll"), async () => (await expire(null)) && load());
-  return [heading(t("accounts.title"), t("accounts.lead"), listing.searchBox("search", t("accounts.search")), everyone), locked, card(null, null, listing.node)];
+  return [heading(t("accounts.title"), t("accounts.lead"), listing.searchBox("search", t("accounts.search")), everyone), identities.waiting, locked, card(null, null, listing.node), identities.listed];
 }

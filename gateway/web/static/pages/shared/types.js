@@ -40,7 +40,10 @@
  *   browser: string | null, createdAt: string, activeAt: string, endsAt: string, current: boolean}} Session
  * @typedef {{id: string, name: string, email: string | null, pinnedName: string, mailTo: string | null,
  *   roles: string[], operator: string | null, firstSeenAt: string, signedInAt: string | null, sessions: number,
- *   factors: string[], passwordAt: string | null, passwordDue: string | null, lockedUntil: string | null}} Account
+ *   factors: string[], passwordAt: string | null, passwordDue: string | null, lockedUntil: string | null,
+ *   deletedAt: string | null, unconfirmed: boolean, claimedName: string | null, claimedEmail: string | null}} Account
+ * @typedef {{setting: string, entry: string, accountId: string | null, account: string | null,
+ *   email: string | null}} ListedAccount
  * @typedef {{account: string, device: boolean, createdAt: string, expiresAt: string}} Lock
  * @typedef {Place & {address: string, kind: string, reason: string | null, createdAt: string,
  *   expiresAt: string | null}} Ban

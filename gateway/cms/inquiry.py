@@ -1,0 +1,61 @@
+"""Asks the CMS about a session that it issued earlier: whether it still knows it, and as whom."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from email.utils import parsedate_to_datetime
+from enum import StrEnum
+
+from gateway.clock import Clock
+from gateway.cms.calls import CmsCalls, Conversation, Misfit
+from gateway.cms.credentials import Carrier
+from gateway.cms.profile import Profile
+from gateway.cms.session import CmsSession, Identity
+from gateway.refusal import Refusal
+from gateway.store.sessions import Session
+
+# A Date header and a token's expiry are both whole seconds.
+_CLOCK_MARGIN = 2.0
+
+
+class Unverified(StrEnum):
+    SIGNED_OUT = "signed_out"
+    # The CMS is down, or said something else, or the token merely needs renewing.
+    NO_ANSWER = "no_answer"
+
+
+@dataclass
+class SessionInquiry:
+    profile: Profile
+    carrier: Carrier
+    cms: CmsCalls
+    clock: Clock
+
+    async def ask(self, cms: CmsSession, session: Session) -> Identity | Unverified:
+        """With the profile's `whoami` alone, so it spends no refresh token."""
+        if not self.profile.whoami:
+            return Unverified.NO_ANSWER
+        talk, account = Conversation(cms), session.account
+        try:
+            await self.cms.run(self.profile.whoami, talk)
+        except Misfit as misfit:
+            return self._refused(talk) if misfit.denied else Unverified.NO_ANSWER
+        except Refusal:
+            return Unverified.NO_ANSWER
+        identity = self.cms.identity_in(talk, account.name)
+        if identity.unsure_roles or (account.cms_id and not identity.cms_id):
+            return Unverified.NO_ANSWER
+        kept = tuple(role for role in talk.unclear_roles if role in account.roles)
+        if talk.answer is None:
+            # Nothing but probes, and none passed. A CMS with no "who am I" tells a dead session no other way.
+            had_rights = not session.member and (account.roles or self.profile.is_member(()))
+            return self._refused(talk) if had_rights and not kept else Unverified.NO_ANSWER
+        return replace(identity, roles=identity.roles + kept)
+
+    def _refused(self, talk: Conversation) -> Unverified:
+        now = self.clock.now()
+        with suppress(ValueError):
+            # A token expires by the CMS's clock.
+            now = parsedate_to_datetime(talk.declined.headers.get("Date", "") if talk.declined else "").timestamp()
+        if self.profile.has_refresh and self.carrier.may_have_expired(talk.session.credentials, now + _CLOCK_MARGIN):
+            return Unverified.NO_ANSWER
+        return Unverified.SIGNED_OUT

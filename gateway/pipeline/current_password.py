@@ -1,0 +1,40 @@
+"""Counts a signed-in caller's guesses at the current password, which a form for changing it asks for."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+
+from gateway.cms.message import Answer, Question
+from gateway.cms.route import Route
+from gateway.guards.attempts import Attempt, Attempts
+from gateway.guards.devices import Devices
+from gateway.pipeline.visit import DEVICE_COOKIE, Visit
+from gateway.store.database import Database
+
+
+@dataclass
+class CurrentPassword:
+    attempts: Attempts
+    devices: Devices
+    database: Database
+
+    @asynccontextmanager
+    async def counting(self, visit: Visit, route: Route, question: Question) -> AsyncIterator[bool]:
+        """Around the exchange with the CMS. Yields whether it is counted, and so has to end in time."""
+        rules, session = route.password, visit.session
+        if not (session and rules and rules.current and rules.wrong and any(question.select(rules.current))):
+            yield False
+            return
+        proof = self.devices.read(visit.cookie(DEVICE_COOKIE))
+        reservation = await self.attempts.reserve(Attempt(visit.acting, proof, session.account.name))
+        try:
+            yield True
+        finally:
+            answer = visit.reply and Answer(visit.reply)
+            if answer and answer.shows(rules.wrong):
+                if locked := await self.database.write(lambda tx: self.attempts.fail(tx, reservation)):
+                    raise locked
+            elif answer and not answer.shows(route.ok):
+                await self.database.write(lambda tx: self.attempts.leave_open(tx, reservation))
+            else:
+                await self.attempts.release_soon(reservation)

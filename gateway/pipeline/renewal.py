@@ -1,0 +1,137 @@
+"""Lets out a session's new credentials, once the CMS has said that they are the same account's."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+
+from gateway.cms.calls import Misfit
+from gateway.cms.credentials import BEARER, Carrier, Issue
+from gateway.cms.inquiry import Unverified
+from gateway.cms.message import Answer
+from gateway.cms.names import spelling
+from gateway.cms.profile import Profile
+from gateway.cms.session import CmsSession, Identity
+from gateway.guards.logouts import Logouts
+from gateway.guards.sessions import Sessions
+from gateway.guards.verification import Verifier
+from gateway.pipeline.caching import keep_private
+from gateway.pipeline.visit import Visit
+from gateway.proxy.reply import Reply
+from gateway.refusal import Reason, Refusal
+from gateway.store.database import Database, DatabaseUnavailable
+from gateway.store.sessions import Session
+from gateway.store.transaction import Transaction
+
+# The old credential is spent by now, so a CMS that stumbles gets more than one try.
+_PAUSES = (0.2, 1.0)
+_TIME_TO_CONFIRM = 60.0
+
+
+@dataclass(frozen=True)
+class Renewed:
+    cms: CmsSession
+    identity: Identity | None = None
+    # False if the session ended meanwhile.
+    is_registered: bool = True
+
+
+@dataclass
+class Renewals:
+    profile: Profile
+    carrier: Carrier
+    sessions: Sessions
+    verifier: Verifier
+    logouts: Logouts
+    database: Database
+
+    @asynccontextmanager
+    async def expected(self, session: Session, within: float) -> AsyncIterator[None]:
+        """Meanwhile the CMS may drop the old credential, and no replica takes that for the session's end."""
+
+        async def begin(tx: Transaction) -> float:
+            await tx.verifications.begin_renewal(session.id, until := tx.now + within + _TIME_TO_CONFIRM)
+            return until
+
+        until = await self.database.query(begin)
+        try:
+            yield
+        finally:
+            with suppress(DatabaseUnavailable):
+                await self.database.query(lambda tx: tx.verifications.end_renewal(session.id, until))
+
+    async def renew(self, visit: Visit, session: Session, old: CmsSession, issue: Issue, reply: Reply) -> Renewed:
+        """Another account's credentials are refused, or left unregistered for the check on undeclared logins."""
+        cms = old.renewed(issue.credentials)
+        if issue.is_ambiguous:
+            raise _signed_in_another()
+        if cms == old:
+            return Renewed(old)
+        if not self.carrier.belong_to(issue.credentials, session.account.cms_id):
+            raise Misfit("the CMS renewed the session for another account")
+        identity = await self._identify(session, cms) if self.profile.whoami else None
+        if identity and not self._is_same_account(visit, session, identity, Answer(reply)):
+            self.verifier.hints.account(session.account.id)
+            if self.carrier.everywhere:
+                return Renewed(old)
+            await self.logouts.end_now(cms)
+            raise _signed_in_another()
+        return await self._register(visit, session, Renewed(cms, identity), issue, reply)
+
+    async def conclude(self, session: Session, renewed: Renewed) -> None:
+        """After all else that follows from the request. Raises if the session has ended."""
+        if not renewed.is_registered:
+            # The queued logout holds only the old credentials.
+            await self.logouts.end_now(renewed.cms)
+            await self.sessions.current(session)
+        elif renewed.identity:
+            with suppress(DatabaseUnavailable):
+                await self.verifier.take(session, renewed.identity)
+
+    async def _identify(self, session: Session, cms: CmsSession) -> Identity:
+        answer = await self.verifier.inquiry.ask(cms, session)
+        for pause in _PAUSES:
+            if answer is Unverified.NO_ANSWER:
+                await asyncio.sleep(pause)
+                answer = await self.verifier.inquiry.ask(cms, session)
+        if isinstance(answer, Identity):
+            return answer
+        if answer is Unverified.NO_ANSWER:
+            raise Misfit("the CMS did not say whose the renewed credential is")
+        await self.database.write(
+            lambda tx: self.sessions.end(tx, [session], Reason.SESSION_REVOKED, cause="ended_by_cms")
+        )
+        await self.logouts.end_now(cms)
+        raise Refusal(Reason.SESSION_REVOKED)
+
+    def _is_same_account(self, visit: Visit, session: Session, identity: Identity, answer: Answer) -> bool:
+        account, folds = session.account, self.profile.names.fold
+        if account.cms_id or identity.cms_id:
+            return identity.cms_id == account.cms_id
+        if self.profile.tells_name:
+            return spelling(identity.name, folds) == spelling(account.name, folds)
+        # The CMS says no name. But a renewal gains no role, and a login replaces the CSRF token.
+        csrf = self.profile.browser.csrf
+        is_login = csrf is not None and not set(answer.select(f"cookie.{csrf.cookie}")) <= {visit.cookie(csrf.cookie)}
+        return set(identity.roles) <= set(account.roles) and not is_login
+
+    async def _register(self, visit: Visit, session: Session, renewed: Renewed, issue: Issue, reply: Reply) -> Renewed:
+        async def register(tx: Transaction) -> bool | None:
+            if await self.sessions.is_taken(tx, issue.credentials, session):
+                return None
+            return await self.sessions.renew(tx, session, issue.credentials)
+
+        keep_private(reply)
+        is_live = await self.database.write(register)
+        if is_live is not None:
+            return Renewed(renewed.cms, renewed.identity, is_registered=is_live)
+        # Another session got the very same token in this second. The caller keeps the one it has.
+        old, new = ([c.value for c in each if c.kind == BEARER] for each in (visit.credentials, issue.credentials))
+        if not (old and new and self.profile.credentials.reissue):
+            raise Misfit("the CMS renewed the session with another session's credential")
+        reply.rewrite(new[0], old[0])
+        return renewed
+
+
+def _signed_in_another() -> Refusal:
+    return Refusal(Reason.FORBIDDEN, "this account must sign in on the admin's own login page")
