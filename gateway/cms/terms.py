@@ -15,7 +15,7 @@ _SELECTOR = re.compile(
 def _selector(text: str) -> str:
     if not _SELECTOR.fullmatch(text):
         raise ValueError(
-            "is not a selector; write text, or body, form, query, param, header, cookie, input or value with .NAME, "
+            "is not a selector; write text, or body, query, param, form, header, cookie, input or value with .NAME, "
             "or path, target or method"
         )
     return text

@@ -50,8 +50,8 @@ def create(folder: Path, extra_settings: str = "") -> None:
     run_script(folder, _SEED)
 
 
-def run_script(folder: Path, script: str) -> None:
-    _python(folder, "manage.py", "shell", "-c", script)
+def run_script(folder: Path, script: str) -> str:
+    return _python(folder, "manage.py", "shell", "-c", script)
 
 
 @contextmanager
@@ -83,9 +83,10 @@ def _environment() -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if name != "DJANGO_SETTINGS_MODULE"}
 
 
-def _python(folder: Path, *arguments: str) -> None:
+def _python(folder: Path, *arguments: str) -> str:
     done = subprocess.run(  # noqa: S603
         [sys.executable, *arguments], cwd=folder, env=_environment(), capture_output=True, text=True, check=False
     )
     if done.returncode:
         raise SiteError(f"Wagtail could not be set up:\n{done.stderr[-2000:]}")
+    return done.stdout

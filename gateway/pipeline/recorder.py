@@ -76,7 +76,7 @@ class Recorder:
         outcome = Result.UNKNOWN
         if answer and answer.status not in (502, 504):
             worked = answer.shows(rule.ok) if rule.ok else answer.status < 400
-            outcome = _as_confirmed(visit, rule) if worked else Result.FAILURE
+            outcome = _as_confirmed(visit, rule, answer) if worked else Result.FAILURE
         data: dict[str, object] = {"path": redact_text(unquote(visit.target.path)[:_LONGEST_PATH])}
         if state:
             # A refusal's body is never kept: a CMS may quote the password that it turned down.
@@ -136,14 +136,15 @@ class Recorder:
         return None
 
 
-def _as_confirmed(visit: Visit, rule: Write) -> Result:
+def _as_confirmed(visit: Visit, rule: Write, answer: Answer) -> Result:
     """For a reply that looks like a success. A link can make one, so what the CMS showed afterwards beats it."""
     effects = visit.account_effects
     if effects is None or AccountEffect.DELETED in effects:
         return Result.SUCCESS
     if rule.event is Kind.USER_DELETED:
         return Result.FAILURE if effects and AccountEffect.UNKNOWN not in effects else Result.UNKNOWN
-    return Result.UNKNOWN if visit.only_reads and AccountEffect.CHANGED not in effects else Result.SUCCESS
+    is_link = visit.only_reads and answer.status in range(300, 400)
+    return Result.UNKNOWN if is_link and AccountEffect.CHANGED not in effects else Result.SUCCESS
 
 
 def _pick(question: Question, pick: Extract | None) -> list[str]:

@@ -167,7 +167,7 @@ async def test_bulk_actions_in_wordpress(scene, wordpress):
 
     _, admin, account, outcome = await scene(wordpress)
     query = f"users[]={account.id}&_wpnonce={await wordpress.nonce(admin, '/wp-admin/users.php')}"
-    fields = {"action": "dodelete", "users[]": account.id, "delete_option": "delete"}
+    fields = {"action": "dodelete", "users[]": account.id, f"delete_option[{account.id}]": "delete"}
     fields["_wpnonce"] = await wordpress.nonce(admin, f"/wp-admin/users.php?action=delete&{query}")
     await admin.send("POST", "/wp-admin/users.php", data=fields)
     assert await outcome() == "session_revoked"

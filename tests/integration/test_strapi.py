@@ -77,6 +77,19 @@ async def test_a_session_whose_bearer_has_expired_is_still_ended_inside_strapi(l
     assert len(devices) == 2, "only the invitation's session and the witness's are left"
 
 
+async def test_a_token_that_merely_needs_renewing_ends_nothing_and_the_refresh_token_is_not_spent(lab, strict_strapi):
+    gateway = await lab.start(strict_strapi)
+    client = await gateway.client().signed_in(await strict_strapi.new_account())
+
+    async def expired():
+        return await client.past_the_gateway().work() == "cms"
+
+    await eventually(expired)
+    await gateway.verify(after=MINUTE)
+    assert await gateway.metric("gateway_session_verifications_total", result="no_answer") == 1
+    assert ((await strict_strapi.renew(client)).status, await client.work()) == (200, "ok")
+
+
 async def test_strapi_s_own_limiter_locks_nobody(lab, strict_strapi):
     gateway, account = await lab.start(strict_strapi), await strict_strapi.new_account()
     client = gateway.client()

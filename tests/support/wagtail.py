@@ -43,6 +43,9 @@ class Project:
         number = next(self._unused[role])
         return Account(f"{role}{number}", id=number)
 
+    def shell(self, code):
+        return site.run_script(self.folder, f"from django.contrib.auth.models import User; {code}")
+
     def reset_link(self, account):
         mails = [path.read_text().replace("=\n", "") for path in sorted((self.folder / "mail").iterdir())]
         mail = [text for text in mails if f"To: {account.name}@" in text][-1]

@@ -91,9 +91,10 @@ advice:
     hint: Add the public URL to Django's CSRF_TRUSTED_ORIGINS, or every login will be answered 403.
 
 # Django has no "who am I": the name is the one typed, and roles can only be probed.
+# A status is not enough: a maintenance page may answer 200 to all.
 whoami:
-  - {path: "{admin}/auth/user/", role: administrator}
-  - {path: "{admin}/jsi18n/", role: staff}
+  - {path: "{admin}/auth/user/", role: administrator, ok: {status: 200, where: {text: auth/user/\w}}}
+  - {path: "{admin}/jsi18n/", role: staff, ok: {status: 200, where: {header.content-type: javascript}}}
 
 end_session:
   - method: POST

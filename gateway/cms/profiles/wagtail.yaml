@@ -172,15 +172,18 @@ advice:
 
 # There is no "who am I": the name is the one typed, and roles can only be probed.
 # With this header a refusal is a plain 403, and leaves no message in the editor's session.
+# A status is not enough: a maintenance page may answer 200 to all.
 whoami:
   - path: "{admin}/account/"
     headers: {X-Requested-With: XMLHttpRequest}
+    ok: {status: 200, where: {text: csrfmiddlewaretoken}}
     role: editor
     take: {email: input.name_email-email}
   - path: "{admin}/users/"
     headers: {X-Requested-With: XMLHttpRequest}
+    ok: {status: 200, where: {text: /users/\w}}
     role: administrator
-  - {path: "{admin_parent}/django-admin/jsi18n/", role: staff}
+  - {path: "{admin_parent}/django-admin/jsi18n/", role: staff, ok: {status: 200, where: {header.content-type: javascript}}}
 
 # Each admin logs out only the accounts that it admits.
 end_session:

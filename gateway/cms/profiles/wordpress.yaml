@@ -170,7 +170,8 @@ routes:
       id: &rest_id {from: value.rest, pattern: *one_user}
       ask: *may_edit
     account: &rest_user
-      id: *rest_id
+      # For an application password, with which nothing is asked, only the reply says who `me` is.
+      id: {from: [value.rest, reply.body.id], pattern: '(?i)^(?:/wp/v2/users/|(?=\d+$))([^/\\\n]+)\n?[/\\]*$'}
       where: {method: ^(POST|PUT|PATCH|DELETE)$}
       ask: *show_user
       gone: *no_such_user

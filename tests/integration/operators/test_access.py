@@ -138,7 +138,11 @@ async def test_an_editor_sees_and_ends_only_their_own(lab, stand_in):
 async def test_the_openapi_file_is_current_and_every_answer_meets_it(lab, stand_in):
     published = (Path(__file__).parents[3] / "docs/openapi.json").read_text()
     assert published == openapi(), "run: python -m gateway.web.api.openapi > docs/openapi.json"
-    document, gateway, account = json.loads(published), await lab.start(stand_in), await stand_in.new_account()
+    document, account, held = json.loads(published), await stand_in.new_account(), await stand_in.new_account()
+    gateway = await lab.start(stand_in, sessions={"exempt": {"accounts": [held.name]}})
+    await gateway.client().signed_in(held)
+    held.name = stand_in.accounts[held.id].name = "successor@example.test"
+    await gateway.client().log_in(held)
     operator, name = await gateway.operator(), account.name
     await gateway.client().signed_in(account)
     await gateway.client().guess(account, 5)
@@ -151,6 +155,8 @@ async def test_the_openapi_file_is_current_and_every_answer_meets_it(lab, stand_
         ("delete", "/api/accounts/{account}/factors"): (f"/api/accounts/{name}/factors", None),
         ("post", "/api/accounts/{account}/enrolment-code"): (f"/api/accounts/{name}/enrolment-code", None),
         ("post", "/api/accounts/{account}/expire-password"): (f"/api/accounts/{name}/expire-password", None),
+        ("post", "/api/accounts/{account}/confirm"): (f"/api/accounts/{held.name}/confirm", None),
+        ("delete", "/api/accounts/{account}"): (f"/api/accounts/{held.name}", None),
         ("post", "/api/bans"): ("/api/bans", {"address": "192.0.2.1", "duration": "1h"}),
         ("delete", "/api/bans"): ("/api/bans?address=192.0.2.1", None),
         ("patch", "/api/settings"): ("/api/settings", {"set": {"lockout.enabled": False}}),

@@ -85,7 +85,7 @@ async def test_a_database_of_the_first_format_opens_whole(lab, stand_in):
     first = re.findall(r'_create\(\s+"(\w+)"', source)
     for table in metadata.tables.keys() - {f"gateway_{name}" for name in first}:
         await old.sql(f"DROP TABLE {table}")
-    for column in ("active_at", "created_at"):
+    for column in ("active_at", "created_at", "verify_at"):
         place = " ON gateway_sessions" if lab.database.startswith("mysql") else ""
         await old.sql(f"DROP INDEX ix_gateway_sessions_live_{column}{place}")
     for table in first:

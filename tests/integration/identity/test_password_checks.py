@@ -1,0 +1,129 @@
+"""Every place where a stock CMS checks a password is counted."""
+
+import secrets
+
+import pytest
+
+from tests.support.cms import PASSWORD
+
+system = pytest.mark.system
+DOORS = {"failban": {"public_doors": ["login"]}}
+NEW = "Changed-pass-77"
+FIVE_THEN_BANNED = [None] * 5 + ["address_banned"]
+
+
+def django_form(cms, client, current, new=NEW):
+    fields = {"old_password": current, "new_password1": new, "new_password2": NEW}
+    return cms.post(client, "/django-admin/password_change/", fields)
+
+
+def wagtail_form(cms, client, current, new=NEW):
+    fields = {"password-old_password": current, "password-new_password1": new, "password-new_password2": NEW}
+    return cms.post(client, "/admin/account/", fields)
+
+
+def strapi_form(_cms, client, current, new=NEW):
+    return client.send("PUT", "/admin/users/me", json={"currentPassword": current, "password": new})
+
+
+FORMS = [
+    ("django", django_form),
+    ("wagtail", django_form),
+    ("wagtail", wagtail_form),
+    *(pytest.param(name, strapi_form, marks=system) for name in ("strapi", "strapi_legacy")),
+]
+
+
+@pytest.mark.parametrize(("name", "form"), FORMS)
+async def test_guesses_at_the_current_password_lock_the_account_and_slips_in_the_new_one_do_not(lab, named_cms, form):
+    gateway, account = await lab.start(named_cms), await named_cms.new_account()
+    owner = await gateway.client().signed_in(account)
+    thief = owner.bare().copy(address="203.0.113.7")
+    assert [(await form(named_cms, thief, PASSWORD, "x")).reason for _ in range(6)] == [None] * 6
+    assert [(await form(named_cms, thief, "Wrong-pass-1")).reason for _ in range(5)] == [None] * 4 + ["account_locked"]
+    assert (await form(named_cms, thief.copy(address="203.0.113.8"), PASSWORD)).reason == "account_locked"
+    assert (await gateway.client().log_in(account)).reason == "account_locked"
+    await named_cms.change_password(owner, account, NEW)
+
+
+@system
+async def test_strapi_finds_no_current_password_that_the_gateway_did_not_see(lab, any_strapi):
+    gateway, account = await lab.start(any_strapi), await any_strapi.new_account()
+    client = await gateway.client().signed_in(account)
+    result = await client.send("PUT", "/admin/users/me", data={"[currentPassword]": PASSWORD, "[password]": NEW})
+    assert result.status == 400
+    await gateway.client().signed_in(account)
+
+
+@system
+async def test_a_strapi_member_s_guesses_at_the_current_password_are_counted(lab, strapi):
+    client, name = (await lab.start(strapi, **DOORS)).client(), secrets.token_hex(6)
+    fields = {"username": name, "email": f"{name}@example.test", "password": PASSWORD}
+    client.token = (await client.send("POST", "/api/auth/local/register", json=fields)).json["jwt"]
+    fields = {"currentPassword": "Wrong-pass-1", "password": NEW, "passwordConfirmation": NEW}
+    results = [await client.send("POST", "/api/auth/change-password", json=fields) for _ in range(6)]
+    assert [result.reason for result in results] == FIVE_THEN_BANNED
+
+
+async def test_guesses_at_the_password_of_wagtail_s_documents_are_counted(lab, wagtail):
+    number = wagtail.project.shell(
+        "from wagtail.models import Collection, CollectionViewRestriction as R;"
+        "c = Collection.get_first_root_node().add_child(name='Private');"
+        "print(R.objects.create(collection=c, restriction_type='password', password='right').id)"
+    ).split()[-1]
+    client, door = (await lab.start(wagtail, **DOORS)).client(), f"/documents/authenticate_with_password/{number}/"
+    assert (await wagtail.post(client, door, {"password": "right", "return_url": "/"})).status == 302
+    results = [await wagtail.post(client, door, {"password": "wrong", "return_url": "/"}) for _ in range(6)]
+    assert [result.reason for result in results] == FIVE_THEN_BANNED
+
+
+@pytest.fixture
+def protected_post(wordpress):
+    fields = (
+        "['post_title' => 'Closed', 'post_content' => 'Inside', 'post_status' => 'publish', 'post_password' => 'right']"
+    )
+    return int(wordpress.manage("eval", f"echo wp_insert_post({fields})"))
+
+
+@system
+@pytest.mark.parametrize("signed_in", [False, True])
+@pytest.mark.parametrize(
+    ("method", "target", "options"),
+    [
+        ("GET", "/wp-json/wp/v2/posts/{}?password=wrong", {}),
+        ("GET", "/?rest_route=/wp/v2/posts/{}&password=wrong&_envelope", {}),
+        ("GET", "/wp-json/wp/v2/posts?include={}&password=wrong", {}),
+        ("GET", "/wp-json/wp/v2/comments?post={}&password=wrong", {}),
+        ("GET", "/wp-json/wp/v2/posts/{}", {"json": {"password": "wrong"}}),
+        ("POST", "/?_method=GET&include={}", {"data": {"rest_route": "/wp/v2/posts", "password": "wrong"}}),
+    ],
+)
+async def test_guesses_at_a_post_s_password_over_rest_are_counted(
+    lab, wordpress, protected_post, signed_in, method, target, options
+):
+    client = (await lab.start(wordpress, **DOORS)).client()
+    if signed_in:
+        await client.signed_in(await wordpress.new_account("member"))
+    results = [await client.send(method, target.format(protected_post), **options) for _ in range(6)]
+    assert [result.reason for result in results] == FIVE_THEN_BANNED
+    assert (await client.get(f"/wp-json/wp/v2/posts/{protected_post}")).status == 200
+
+
+@system
+async def test_guesses_at_a_post_s_password_in_a_cookie_are_counted_once_each(lab, wordpress, protected_post):
+    gateway = await lab.start(wordpress, **DOORS)
+
+    async def opens(client, password=None):
+        if password:
+            # Made without the gateway, as a guesser can make them.
+            maker = client.past_the_gateway()
+            await maker.send(
+                "POST", "/wp-login.php?action=postpass", {"Referer": wordpress.url}, data={"post_password": password}
+            )
+            client.cookies = maker.cookies
+        return "Inside" in (await client.get(f"/?p={protected_post}&feed=rss2&withoutcomments=1")).text
+
+    reader, guesser = gateway.client(), gateway.client()
+    assert [await opens(reader, "right"), *[await opens(reader) for _ in range(6)]] == [True] * 7
+    assert [await opens(guesser, password) for password in ["wrong"] * 5 + ["right"]] == [False] * 6
+    assert await opens(reader.copy(address=guesser.address))
