@@ -4,18 +4,24 @@ import json
 import re
 from collections.abc import Iterable
 from typing import Any
-from urllib.parse import parse_qsl, urlencode
+from urllib.parse import urlencode
 
 from multipart import MultipartError, MultipartSegment, PushMultipartParser, parse_options_header
 
 from gateway.cms.profile import Dialect, Encoding
+from gateway.proxy.escapes import split_query
 from gateway.proxy.headers import Headers
+from gateway.proxy.limits import TooCostly
 from gateway.refusal import Reason, Refusal
 
 Fields = list[tuple[str, Any]]
 
 MOST_DEPTH = 32
-_MOST_FIELDS = 2000
+# Whoever sent it. See bodies.py for the smaller limit of a stranger, and for forms with files.
+MOST_PARSED_BYTES = 256 * 1024
+MOST_FIELDS = 2000
+MOST_VALUES = 10_000
+_LONGEST_CONTENT_TYPE = 2048
 _PLAIN_PART = re.compile(r'form-data; ?name=("[^"\\\s][^"\\]*(?<!\s)"|[\w.-]+)(; ?filename=".*)?', re.IGNORECASE)
 
 
@@ -27,7 +33,9 @@ def parse_fields(headers: Headers, body: bytes) -> Fields:
         raise _unreadable("a compressed body is not accepted here")
     if len(headers.getall("Content-Type", ())) != 1:
         raise _unreadable("the body needs one Content-Type")
-    content_type, options = parse_options_header(headers["Content-Type"])
+    if len(body) > MOST_PARSED_BYTES:
+        raise TooCostly(f"the fields here may take {MOST_PARSED_BYTES // 1024} KiB, and must be well formed")
+    content_type, options = content_type_of(headers)
     _require_utf8(options.get("charset"))
     try:
         match content_type:
@@ -42,9 +50,23 @@ def parse_fields(headers: Headers, body: bytes) -> Fields:
     raise _unreadable("the body must be JSON or a form")
 
 
+def content_type_of(headers: Headers) -> tuple[str, dict[str, str]]:
+    if len(value := headers.get("Content-Type", "")) > _LONGEST_CONTENT_TYPE:
+        raise TooCostly("the Content-Type is too long", 431)
+    content_type, options = parse_options_header(value)
+    return content_type, options
+
+
+def count_values(text: bytes) -> int:
+    """No fewer than JSON has, at a small part of the cost of parsing it."""
+    return len(text) - len(text.translate(None, b",[{"))
+
+
 def parse_query(query: str) -> Fields:
+    if query.count("&") >= MOST_FIELDS:
+        raise _too_many_fields()
     try:
-        return list(parse_qsl(query, keep_blank_values=True, errors="strict", max_num_fields=_MOST_FIELDS))
+        return list(split_query(query, "strict"))
     except ValueError:
         raise _unreadable("the fields are malformed") from None
 
@@ -56,7 +78,7 @@ def as_read(name: str, dialect: Dialect) -> str:
     head, bracket, rest = name.partition("\0")[0].lstrip(" ").partition("[")
     if "]" not in rest:
         head, bracket, rest = head + bracket + rest, "", ""
-    return re.sub(r"[ .\[]", "_", head) + bracket + rest
+    return head.replace(" ", "_").replace(".", "_").replace("[", "_") + bracket + rest
 
 
 def read_as(fields: Fields, dialect: Dialect) -> Fields:
@@ -99,6 +121,8 @@ def encode_fields(fields: dict[str, Any], encoding: Encoding, headers: Headers) 
 
 
 def _from_json(body: bytes) -> Fields:
+    if count_values(body) > MOST_VALUES:
+        raise TooCostly(f"the JSON may have {MOST_VALUES} commas and opening brackets")
     data = json.loads(body.decode("utf-8-sig"), object_pairs_hook=unique)
     if not isinstance(data, dict):
         raise _unreadable("the body must be a JSON object")
@@ -116,10 +140,14 @@ def _is_deeper(value: object, limit: int) -> bool:
 
 def _from_multipart(body: bytes, boundary: str) -> Fields:
     fields: Fields = []
-    name, value = None, bytearray()
-    with PushMultipartParser(boundary, max_segment_count=_MOST_FIELDS, strict=True) as parser:
+    name, value, parts, options = None, bytearray(), 0, 0
+    with PushMultipartParser(boundary, strict=True) as parser:
         for piece in parser.parse(body):
             if isinstance(piece, MultipartSegment):
+                parts += 1
+                options += sum(1 + text.count(";") for _, text in piece.headerlist)
+                if parts > MOST_FIELDS or options > 4 * MOST_FIELDS:
+                    raise _too_many_fields()
                 _require_plain(piece)
                 name, value = piece.name if not piece.filename else None, bytearray()
             elif name is not None and piece is not None:
@@ -140,6 +168,10 @@ def _require_plain(part: MultipartSegment) -> None:
 def _require_utf8(charset: str | None) -> None:
     if (charset or "utf-8").lower() not in ("utf-8", "utf8"):
         raise _unreadable("the body must be UTF-8")
+
+
+def _too_many_fields() -> TooCostly:
+    return TooCostly(f"a form may have {MOST_FIELDS} fields")
 
 
 def _unreadable(cause: str) -> Refusal:

@@ -9,6 +9,7 @@ from urllib.parse import urlencode
 
 from multidict import CIMultiDict
 
+from gateway.cms.bodies import MOST_UNAUTHENTICATED_BYTES
 from gateway.cms.fields import parse_fields, parse_query, read_as, unique
 from gateway.cms.names import is_plain
 from gateway.cms.profile import Dialect, Profile
@@ -17,7 +18,7 @@ from gateway.proxy.headers import Headers
 from gateway.proxy.target import Target
 from gateway.refusal import Reason, Refusal
 
-MOST_LOGIN_BYTES = 64 * 1024
+MOST_LOGIN_BYTES = MOST_UNAUTHENTICATED_BYTES
 
 
 @dataclass(frozen=True)
@@ -73,4 +74,4 @@ def _text(fields: dict[str, Any], query: dict[str, Any], names: Sequence[str]) -
 
 def _letters(key: str) -> str:
     """What is left of a field's name once a lenient parser has dropped brackets, spaces and what follows a NUL."""
-    return re.sub(r"[\W_]", "", key.partition("\0")[0]).lower()
+    return re.sub(r"[\W_]+", "", key.partition("\0")[0]).lower()

@@ -11,6 +11,8 @@ from gateway.store.text import LONGEST_NAME
 
 # MySQL's collations pass over these, though Unicode does not call them marks.
 _WEIGHTLESS = dict.fromkeys([0x06DE, 0x0824, 0x0828, 0x1CD3, 0x1CF2, 0xFE73])
+# No CMS has a longer name, and normalising takes time by the square of a run of accents.
+_LONGEST_FOLDED = 2 * LONGEST_NAME
 _FOLDS: dict[Fold, Callable[[str], str]] = {
     Fold.LOWER: str.lower,
     Fold.NFKC: lambda name: unicodedata.normalize("NFKC", name),
@@ -20,6 +22,8 @@ _FOLDS: dict[Fold, Callable[[str], str]] = {
 
 def spelling(name: str, folds: Iterable[Fold]) -> str:
     """Equal spellings are one account. Whatever grants something goes by this."""
+    if len(name) > _LONGEST_FOLDED:
+        return name  # Not cut, or it could become another's.
     for fold in folds:
         name = _FOLDS[fold](name)
     return name
@@ -27,7 +31,7 @@ def spelling(name: str, folds: Iterable[Fold]) -> str:
 
 def likeness(name: str) -> str:
     """Equal likenesses may be one account, depending on the collation of the CMS's database. Failures go by this."""
-    letters = unicodedata.normalize("NFKD", name.translate(_WEIGHTLESS))
+    letters = unicodedata.normalize("NFKD", name[:_LONGEST_FOLDED].translate(_WEIGHTLESS))
     visible = "".join(letter for letter in letters if unicodedata.category(letter)[0] not in "CMZ")
     return re.sub(r"\s", "", anyascii(visible.casefold())).lower()
 
@@ -38,4 +42,6 @@ def is_plain(name: str) -> bool:
 
 def looks_like_a_name(text: str) -> bool:
     """An e-mail address, or a word with at most a capital first and a number last: few passwords are either."""
+    if len(text) > _LONGEST_FOLDED:
+        return False
     return bool(re.fullmatch(r"[\w.+'-]+@[\w.-]+\.[a-zA-Z]{2,}|[a-z][a-z._-]*[0-9]{0,4}|[A-Z][a-z]*", text.strip()))

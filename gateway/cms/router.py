@@ -1,22 +1,26 @@
 """Says which of the profile's routes a request is."""
 
-import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from gateway.cms.bodies import MOST_UNAUTHENTICATED_BYTES
+from gateway.cms.fields import Fields
+from gateway.cms.globs import Globs
 from gateway.cms.message import Question
-from gateway.cms.profile import PathRules, Profile
+from gateway.cms.profile import Profile
 from gateway.cms.route import Login, Match, Route, RouteKind
-from gateway.cms.terms import Conditions
+from gateway.cms.sieve import Sieve, sieve_for
 from gateway.cms.writes import Write
 from gateway.config.settings import Settings
 from gateway.memo import Memo
+from gateway.proxy.body import Body, in_slices
 from gateway.proxy.headers import Headers
+from gateway.proxy.limits import TooCostly
 from gateway.proxy.target import Target, readings
 from gateway.refusal import Reason, Refusal
 
-_WILDCARDS = {"/**": "(?:/.*)?", "**": ".*", "*": "[^/]*"}
-_GLOB_PARTS = re.compile(r"(/\*\*(?=/|$)|\*\*|\*|\{[^{}]*\})")
+# The keys of a route that say which requests it is, and those that can only spare a request something.
+_NO_DEMAND = {*Match.model_fields, "kind", "when_expired", "counts"}
 
 
 class _Choice(NamedTuple):
@@ -36,25 +40,29 @@ class Router:
     def __init__(self, profile: Profile, settings: Settings) -> None:
         upstream = settings.upstream
         self._profile = profile
-        self._writes = [(_compile(rule.path, profile.paths), rule) for rule in profile.writes]
+        self._enforcing = settings.enforcing
         self._public = Route(kind=RouteKind.PUBLIC, path=())
         guarded = Route(kind=RouteKind.GUARDED, path=profile.protect)
         sso = Route(kind=RouteKind.LOGIN, path=upstream.sso_callbacks, login=Login(sso=True, members=True))
 
+        def counted(route: Route) -> bool:
+            return bool(
+                route.door and (settings.rate_limits.public_auth or route.door in settings.failban.public_doors)
+            )
+
         def plain(route: Route) -> bool:
-            counted = route.door and (settings.rate_limits.public_auth or route.door in settings.failban.public_doors)
             return route.kind is RouteKind.PUBLIC and not (
-                counted or route.canonical or route.password or route.websocket
+                counted(route) or route.canonical or route.password or route.websocket
             )
 
         def added(like: Route, paths: Iterable[str]) -> Route:
             return like.model_copy(update={"path": tuple(below(settings.base_path, path) for path in paths)})
 
-        self._websocket_paths = _compile(added(guarded, _with_subpaths(upstream.websocket_paths)).path, profile.paths)
         self._added_guard = added(guarded, _with_subpaths(upstream.guarded_paths))
-        self._guarded_paths = _compile(self._added_guard.path, profile.paths)
-        doors = [route for route in profile.routes if route.login and route.login.password]
-        others = [route for route in profile.routes if route not in doors]
+        # Such a route is there only to be counted. Otherwise its requests are whatever they would be without it.
+        declared = [route for route in profile.routes if route.is_public or not route.door or counted(route)]
+        doors = [route for route in declared if route.login and route.login.password]
+        others = [route for route in declared if route not in doors]
         # The first match wins, so no setting can hide a login with a password.
         routes = [
             *doors,
@@ -64,17 +72,18 @@ class Router:
             added(self._public, _with_subpaths(upstream.public_paths)),
             guarded,
         ]
-        self._routes = [
-            (_compile(route.path, profile.paths), route, self._public if plain(route) else route)
-            for route in routes
-            if route.path
-        ]
+        self._routes = [(route, self._public if plain(route) else route) for route in routes]
+        # The groups are numbered: the routes, the writes, and the two lists of the settings.
+        websockets = added(guarded, _with_subpaths(upstream.websocket_paths))
+        groups: list[Match] = [*routes, *profile.writes, self._added_guard, websockets]
+        self._globs = Globs([group.path for group in groups], profile.paths)
+        self._guarded_group, self._websocket_group = len(groups) - 2, len(groups) - 1
         # Both by method and path, with a space between.
         self._routes_for = Memo(self._find_routes)
         self._writes_for = Memo(self._find_writes)
 
     def allows_websocket(self, route: Route, target: Target) -> bool:
-        return route.websocket or all(self._websocket_paths.fullmatch(path) for path in readings(target.path))
+        return route.websocket or all(self._websocket_group in found for found in self._groups_of(target.path))
 
     def classify(self, method: str, target: Target, headers: Headers, body: bytes | None = None) -> Route:
         """Raises BodyNeeded if the answer depends on a body that was not given."""
@@ -82,50 +91,115 @@ class Router:
         if choices.certain:
             return choices.certain
         question = self.question(method, target, headers, body)
-        first, *others = [
-            next(choice.route for choice in each if _fits(choice.match, question)) for each in choices.for_each_reading
-        ]
-        if any(other is not first for other in others):
-            raise Refusal(Reason.BAD_REQUEST, "the path can be read in more than one way")
-        return first
+        if body:
+            try:
+                question.fields  # noqa: B018
+            except Refusal as refusal:
+                question.fields = self._despite(refusal, choices, headers, body)
+        return _choose(choices, question)
+
+    async def classify_by_body(self, method: str, target: Target, headers: Headers, body: Body) -> Route:
+        """After BodyNeeded. A body that is too large to parse is searched for the fields that decide."""
+        whole = await body.peek()
+        if whole is not None and len(whole) <= MOST_UNAUTHENTICATED_BYTES:
+            return self.classify(method, target, headers, whole)
+        choices = self._routes_for[f"{method} {target.path}"]
+        sieve, question = self._sieve(choices, headers), self.question(method, target, headers, None)
+        question.fields = sieve.fields
+        if whole is not None:
+            async for piece in in_slices(whole):
+                sieve.feed(piece)
+            sieve.feed(b"")
+            return _choose(choices, question)
+        # It is taken to have none of them, and is cut off if one comes that would have made a difference.
+        assumed = _choose(choices, question)
+
+        def inspect(piece: bytes) -> None:
+            known = len(sieve.fields)
+            sieve.feed(piece)
+            if len(sieve.fields) > known and not _covers(assumed, _choose(choices, question)):
+                raise TooCostly("the body is too large for this kind of request")
+
+        if self._enforcing:
+            await body.inspect(inspect)
+        return assumed
 
     def write(
-        self, method: str, target: Target, headers: Headers, body: bytes | None, *, by_editor: bool
+        self,
+        method: str,
+        target: Target,
+        headers: Headers,
+        body: bytes | None,
+        *,
+        by_editor: bool,
+        unread: bool = False,
     ) -> Write | None:
-        """The first rule that fits. Raises BodyNeeded."""
-        if rules := self._writes_for[f"{method} {target.path}"]:
-            question = self.question(method, target, headers, body)
-            return next((rule for rule in rules if (by_editor or rule.anyone) and _fits(rule, question)), None)
-        return None
+        """The first rule that fits. Raises BodyNeeded. A body that is `unread`, or unreadable, earns no `skip`."""
+        if not (rules := self._writes_for[f"{method} {target.path}"]):
+            return None
+        question = self.question(method, target, headers, body)
+        if body:
+            try:
+                question.fields  # noqa: B018
+            except Refusal:
+                question.fields, unread = [], True
+        if unread:
+            rules = [rule for rule in rules if not (rule.skip and self._fields_of(rule))]
+        return next((rule for rule in rules if (by_editor or rule.anyone) and _fits(rule, question)), None)
 
     def question(self, method: str, target: Target, headers: Headers, body: bytes | None) -> Question:
         return Question(self._profile, method, target, headers, body)
 
+    def _despite(self, refusal: Refusal, choices: _Choices, headers: Headers, body: bytes) -> Fields:
+        """The fields that decide, from a body that the gateway would not parse but a CMS might."""
+        try:
+            sieve = self._sieve(choices, headers)
+            sieve.feed(body)
+            sieve.feed(b"")
+        except Refusal:
+            raise refusal from None
+        return sieve.fields
+
+    def _sieve(self, choices: _Choices, headers: Headers) -> Sieve:
+        matches = {id(choice.match): choice.match for each in choices.for_each_reading for choice in each}
+        return sieve_for(headers, set().union(*map(self._fields_of, matches.values())), self._profile.dialect)
+
+    def _fields_of(self, match: Match) -> set[str]:
+        """Those of the body that its conditions ask for."""
+        selectors = [*match.where, *match.unless]
+        if "method" in selectors:
+            selectors += self._profile.method_overrides
+        return {selector.split(".")[1] for selector in selectors if selector.startswith(("body.", "param."))}
+
+    def _groups_of(self, path: str) -> list[set[int]]:
+        """For each of its readings."""
+        return [self._globs.matching(reading) for reading in readings(path)]
+
     def _find_routes(self, line: str) -> _Choices:
         method, _, path = line.partition(" ")
-        found = [self._choices_on(method, reading) for reading in readings(path)]
+        found = [self._choices_on(method, groups) for groups in self._groups_of(path)]
         first = found[0][0]
         is_certain = len(found) == 1 and not (first.match.where or first.match.unless)
         return _Choices(found, first.route if is_certain else None)
 
-    def _choices_on(self, method: str, path: str) -> list[_Choice]:
+    def _choices_on(self, method: str, groups: set[int]) -> list[_Choice]:
         # Guarded beats public.
-        public = self._added_guard if self._guarded_paths.fullmatch(path) else self._public
+        public = self._added_guard if self._guarded_group in groups else self._public
         declared = [
             _Choice(match, public if route is self._public else route)
-            for pattern, match, route in self._routes
-            if pattern.fullmatch(path) and _takes(match, method)
+            for number, (match, route) in enumerate(self._routes)
+            if number in groups and _takes(match, method)
         ]
         return [*declared, _Choice(self._public, self._public)]
 
     def _find_writes(self, line: str) -> list[Write]:
         """Those on any reading of the path. One that skips has to be on them all."""
         method, _, path = line.partition(" ")
-        paths = readings(path)
+        found = self._groups_of(path)
         return [
             rule
-            for pattern, rule in self._writes
-            if _takes(rule, method) and (all if rule.skip else any)(map(pattern.fullmatch, paths))
+            for number, rule in enumerate(self._profile.writes, len(self._routes))
+            if _takes(rule, method) and (all if rule.skip else any)(number in groups for groups in found)
         ]
 
 
@@ -138,31 +212,36 @@ def _takes(match: Match, method: str) -> bool:
     return not match.method or method in match.method
 
 
+def _choose(choices: _Choices, question: Question) -> Route:
+    # A path has up to 32 readings, and a route's conditions are the same for them all.
+    verdicts: dict[int, bool] = {}
+    chosen = None
+    for each in choices.for_each_reading:
+        for match, route in each:
+            if (fits := verdicts.get(id(match))) is None:
+                fits = verdicts[id(match)] = _fits(match, question)
+            if fits:
+                if chosen is not None and route is not chosen:
+                    raise Refusal(Reason.BAD_REQUEST, "the path can be read in more than one way")
+                chosen = route
+                break
+    assert chosen is not None  # noqa: S101 - The last choice has no conditions.
+    return chosen
+
+
 def _fits(match: Match, question: Question) -> bool:
-    return _meets(question, match.where) and not (match.unless and _meets(question, match.unless))
+    return question.meets(match.where) and not (match.unless and question.meets(match.unless))
 
 
-def _meets(question: Question, conditions: Conditions) -> bool:
-    try:
-        return question.meets(conditions)
-    except Refusal:
-        # An unreadable body meets no condition. Where that could hide a login, the next route is `canonical`.
-        question.fields = []
-        return question.meets(conditions)
+def _covers(assumed: Route, actual: Route) -> bool:
+    """Whether a request that was taken for one route has been through all that the other asks."""
+    return (
+        (actual.kind is assumed.kind or (actual.kind, assumed.kind) == (RouteKind.BACKGROUND, RouteKind.GUARDED))
+        and actual.when_expired >= assumed.when_expired
+        and actual.counts <= assumed.counts
+        and all(getattr(actual, key) == getattr(assumed, key) for key in Route.model_fields.keys() - _NO_DEMAND)
+    )
 
 
 def _with_subpaths(paths: Iterable[str]) -> tuple[str, ...]:
     return tuple(path if "*" in path else path.rstrip("/") + "/**" for path in paths)
-
-
-def _translate(part: str) -> str:
-    if part.startswith("{") and part.endswith("}"):
-        return f"(?:{'|'.join(map(re.escape, part[1:-1].split(',')))})"
-    return _WILDCARDS.get(part) or re.escape(part)
-
-
-def _compile(globs: Iterable[str], rules: PathRules) -> re.Pattern[str]:
-    choices = ("".join(map(_translate, _GLOB_PARTS.split(glob))) for glob in globs)
-    ending = "/?" if rules.ignore_final_slash else ""
-    flags = re.DOTALL | re.ASCII | (re.IGNORECASE if rules.ignore_case else 0)
-    return re.compile(f"(?:{'|'.join(choices) or '(?!)'}){ending}", flags)

@@ -18,6 +18,9 @@ Model = TypeVar("Model", bound=BaseModel)
 Key = tuple[str | int, ...]
 
 _EMPTY = object()
+# A request to the API is a document too, and finding the key that was meant takes time for each.
+_MOST_PROBLEMS = 100
+_LONGEST_KEY = 64
 _VARIABLE = re.compile(r"\$\$\{|\$\{(\w+)(?::-([^}]*))?\}")
 _SYNTAX_HINTS = {
     "\t": "use spaces, not tabs",
@@ -94,7 +97,7 @@ class Document:
         try:
             return model.model_validate(_without_empty_sections(model, self.data), context={"folder": self.folder})
         except ValidationError as failure:
-            for error in failure.errors(include_input=False, include_url=False):
+            for error in failure.errors(include_input=False, include_url=False)[:_MOST_PROBLEMS]:
                 self.complain(self.as_written(error["loc"]), _explain(model, error))
             return None
 
@@ -240,7 +243,7 @@ def _explain(model: type[BaseModel], error: ErrorDetails) -> str:
                 if part in model.model_fields:
                     model = next(_models_in(model.model_fields[str(part)].annotation), model)
             known = [spec.alias or name for name, spec in model.model_fields.items()]
-            near = difflib.get_close_matches(str(error["loc"][-1]).lower(), known, n=1)
+            near = difflib.get_close_matches(str(error["loc"][-1])[:_LONGEST_KEY].lower(), known, n=1)
             return f"is not a known key; did you mean {near[0]}?" if near else f"is not one of {', '.join(known)}"
         case "value_error":
             return str(context["error"])

@@ -38,6 +38,8 @@ _UNITS = {
 }
 _AMOUNT = r"(\d+(?:\.\d+)?)\s*([a-z]+)\s*"
 _LONGEST = 3650 * 86400
+# The console can send one, and the search for amounts is quadratic in a run of digits.
+_LONGEST_DURATION_TEXT = 200
 SHORTEST_SECRET = 16
 HOST_AND_PORT = r"(?:\[(?P<ipv6>[0-9a-fA-F:.]+)\]|(?P<host>[\w.-]+))(?::(?P<port>[0-9]{1,5}))?"
 
@@ -82,6 +84,8 @@ def written(text: str) -> Any:
 
 def parse_duration(value: object) -> float:
     text = str(value).strip().lower()
+    if len(text) > _LONGEST_DURATION_TEXT:
+        raise ValueError("is not a duration; write one like 90s, 30m, 12h or 14d")
     if re.fullmatch(r"\d+(\.\d+)?", text):
         raise ValueError(f'"{text}" has no unit; write {text}m for minutes, or use s, h or d')
     parts = re.findall(_AMOUNT, text)

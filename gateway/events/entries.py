@@ -40,7 +40,9 @@ class EntryView(View):
     def of(cls, entry: Entry) -> "EntryView":
         values = {name: getattr(entry, name) for name in cls.model_fields if name != "browser"}
         try:
-            details, browser = _encodable(json.loads(entry.details)), browser_of(entry.user_agent)
+            details, browser = json.loads(entry.details), browser_of(entry.user_agent)
+            if not entry.details.isascii() or "\\ud" in entry.details.lower():
+                details = _encodable(details)
             iso(entry.time / 1000)
             return cls(**values | {"time": entry.time / 1000, "details": details, "browser": browser})
         except (ValueError, TypeError, OverflowError, OSError):

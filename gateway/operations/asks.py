@@ -8,16 +8,17 @@ from pydantic import AfterValidator, Field
 
 from gateway.config.document import Document
 from gateway.refusal import Reason, Refusal
-from gateway.store.text import storable
+from gateway.store.text import LONGEST_NAME, storable
 from gateway.view import Page, View
 
 T = TypeVar("T")
 
 LARGEST_PAGE = 500
+_MOST_KEYS = 100
 
 
 def _plain(text: str) -> str:
-    if storable(text) != text:
+    if len(text) > LONGEST_NAME or storable(text) != text:
         raise ValueError("is too long, or holds a control character")
     return text.strip()
 
@@ -34,6 +35,8 @@ def invalid(problems: Mapping[str, str]) -> Refusal:
 class Ask(View):
     @classmethod
     def parse(cls, data: Mapping[str, object]) -> Self:
+        if len(data) > _MOST_KEYS:
+            raise Refusal(Reason.TOO_LARGE, f"a request may have {_MOST_KEYS} keys")
         document = Document("request", Path(), dict(data))
         if ask := document.validate(cls):
             return ask

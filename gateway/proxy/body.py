@@ -1,8 +1,9 @@
 """A request's body: streamed, or read into memory within a limit."""
 
 import asyncio
+import io
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 
 from aiohttp import HttpVersion11, web
 from aiohttp.http import HttpProcessingError
@@ -12,6 +13,17 @@ from gateway.refusal import Reason, Refusal
 # A body that is read into memory has to keep coming at this many bytes a second.
 _SLOWEST = 1024
 _MOST_PEEKED = 2**20
+# So much is worked on between two turns of the event loop.
+_SLICE = 16 * 1024
+_HELD_BACK = 16 * 1024
+
+
+async def in_slices(data: bytes) -> AsyncIterator[bytes]:
+    """Lets other requests run between them."""
+    for start in range(0, len(data), _SLICE):
+        if start:
+            await asyncio.sleep(0)
+        yield data[start : start + _SLICE]
 
 
 class Body:
@@ -24,6 +36,15 @@ class Body:
         self._start = b""
         self._whole = not request.body_exists
         self._asked = False
+        self._inspector: Callable[[bytes], None] | None = None
+
+    async def inspect(self, inspector: Callable[[bytes], None]) -> None:
+        """It is shown each piece before the CMS is, and then an empty one. It may raise a Refusal."""
+        self._inspector = inspector
+        async for piece in in_slices(self._start):
+            inspector(piece)
+        if self._whole:
+            inspector(b"")
 
     def replace(self, body: bytes) -> None:
         self._replacement = body
@@ -33,13 +54,15 @@ class Body:
         if self._replacement is not None:
             return self._replacement
         if not self._whole and (self._request.content_length or 0) <= limit:
-            start, began = bytearray(self._start), time.monotonic()
-            while not self._whole and len(start) <= limit:
-                behind = time.monotonic() - began - len(start) / _SLOWEST
+            # Unlike a bytearray, it gives up its bytes without a copy.
+            start, began = io.BytesIO(), time.monotonic()
+            start.write(self._start)
+            while not self._whole and start.tell() <= limit:
+                behind = time.monotonic() - began - start.tell() / _SLOWEST
                 chunk = await self._next(self._silence_limit - max(0, behind))
-                start += chunk
+                start.write(chunk)
                 self._whole = not chunk
-            self._start = bytes(start)
+            self._start = start.getvalue()
         return self._start if self._whole and len(self._start) <= limit else None
 
     async def read(self, limit: int) -> bytes:
@@ -51,7 +74,9 @@ class Body:
     def outbound(self, *, as_it_came: bool) -> bytes | AsyncIterator[bytes]:
         if self._replacement is not None and not as_it_came:
             return self._replacement
-        return self._start if self._whole else self._stream()
+        if self._whole:
+            return self._start
+        return self._stream_behind_inspector() if self._inspector else self._stream()
 
     async def _stream(self) -> AsyncIterator[bytes]:
         if self._start:
@@ -59,7 +84,30 @@ class Body:
         while chunk := await self._next(self._silence_limit):
             yield chunk
 
+    async def _stream_behind_inspector(self) -> AsyncIterator[bytes]:
+        """What a field means is known only at its end, and the CMS must not have it by then."""
+        held = b""
+        async for chunk in self._stream():
+            held += chunk
+            if len(held) > _HELD_BACK:
+                yield held[:-_HELD_BACK]
+                held = held[-_HELD_BACK:]
+        yield held
+
     async def _next(self, patience: float) -> bytes:
+        chunk = await self._receive(patience)
+        if self._inspector:
+            try:
+                async for piece in in_slices(chunk):
+                    self._inspector(piece)
+                if not chunk:
+                    self._inspector(b"")
+            except Refusal as refusal:
+                self.fault = refusal
+                raise
+        return chunk
+
+    async def _receive(self, patience: float) -> bytes:
         try:
             await self._ask()
             async with asyncio.timeout(patience):

@@ -5,6 +5,7 @@ import re
 from multidict import CIMultiDict, CIMultiDictProxy
 
 from gateway.memo import Memo
+from gateway.proxy.limits import TooCostly
 
 Headers = CIMultiDict[str]
 
@@ -12,6 +13,9 @@ REQUEST_ID = "X-Request-Id"
 SAFE_METHODS = frozenset(("GET", "HEAD", "OPTIONS"))
 # A value of 32 KiB, and its name.
 HEADER_LIMIT = 33 * 1024
+MOST_HEADER_BYTES = 96 * 1024
+# Each begins a cookie, an entry of a list or a value, and those are read one by one.
+MOST_SEPARATORS = 1500
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
 _HOP_BY_HOP = frozenset(
@@ -61,8 +65,21 @@ def from_caller(headers: CIMultiDictProxy[str], address_header: str = "") -> Hea
     )
 
 
-def size_of(headers: CIMultiDictProxy[str]) -> int:
-    return len(("".join(headers) + "".join(headers.values())).encode(errors="surrogateescape"))
+def excess_of(headers: CIMultiDictProxy[str]) -> TooCostly | None:
+    """The refusal for headers that are too much to read."""
+    text = "".join(headers) + "".join(headers.values())
+    if len(text) <= MOST_SEPARATORS:
+        return None
+    if len(text) > MOST_HEADER_BYTES or len(text.encode(errors="surrogateescape")) > MOST_HEADER_BYTES:
+        return TooCostly(f"the headers may take {MOST_HEADER_BYTES // 1024} KiB in all", 431)
+    if text.count(",") + text.count(";") + text.count("=") > MOST_SEPARATORS:
+        return TooCostly(f"the headers may have {MOST_SEPARATORS} commas, semicolons and equals signs in all", 431)
+    return None
+
+
+def shortened(headers: CIMultiDictProxy[str]) -> CIMultiDictProxy[str]:
+    """Enough of such headers to word the refusal, and to say whose it is: a proxy adds the address at the end."""
+    return CIMultiDictProxy(CIMultiDict({name[:64]: value[-128:] for name, value in headers.items()}))
 
 
 def add_forwarding(headers: Headers, address: str, scheme: str, host: str) -> None:

@@ -1,8 +1,10 @@
 """Adds the gateway's script to an HTML page as it streams by."""
 
+import asyncio
 import codecs
 import re
 from collections.abc import AsyncIterator
+from contextlib import suppress
 
 from gateway.proxy.codings import CODING_ERRORS, Coding, coding_of
 from gateway.proxy.headers import Headers
@@ -29,20 +31,28 @@ async def inject_script(reply: Reply, tag: str, method: str, asked: Headers) -> 
         return
 
     rest = _chain([reply.body]) if isinstance(reply.body, bytes) else reply.body
-    taken, start, changed = [], b"", None
-    async for chunk in rest:
-        taken.append(chunk)
-        try:
-            start += coding.decode(chunk)
-        except CODING_ERRORS:
-            break
-        changed = _with_tag(start, tag, reply.headers["Content-Type"])
-        if changed or len(start) > _LOOKAHEAD:
-            break
+    taken: list[bytes] | None = []
+    start, changed = b"", None
+
+    async def noted() -> AsyncIterator[bytes]:
+        async for chunk in rest:
+            if taken is not None:
+                taken.append(chunk)
+            yield chunk
+
+    plain = _decode(noted(), coding)
+    with suppress(*CODING_ERRORS):
+        async for piece in plain:
+            start += piece
+            if piece:
+                changed = _with_tag(start, tag, reply.headers["Content-Type"])
+            if changed or len(start) > _LOOKAHEAD:
+                break
     if changed is None:
-        reply.body = _chain(taken, rest)
+        reply.body = _chain(taken or [], rest)
         return
-    reply.body = _recode(changed, rest, coding)
+    taken = None
+    reply.body = _recode(changed, plain, coding)
     length = reply.headers.popall("Content-Length", None)
     if length and "Content-Encoding" not in reply.headers:
         reply.headers["Content-Length"] = str(int(length[0]) + len(changed) - len(start))
@@ -87,11 +97,20 @@ async def _chain(first: list[bytes], rest: AsyncIterator[bytes] | None = None) -
             yield chunk
 
 
-async def _recode(start: bytes, rest: AsyncIterator[bytes], coding: Coding) -> AsyncIterator[bytes]:
+async def _decode(chunks: AsyncIterator[bytes], coding: Coding) -> AsyncIterator[bytes]:
+    async for chunk in chunks:
+        for number, piece in enumerate(coding.decode(chunk)):
+            if number:
+                await asyncio.sleep(0)  # Nothing else here waits while the caller keeps up.
+            yield piece
+
+
+async def _recode(start: bytes, plain: AsyncIterator[bytes], coding: Coding) -> AsyncIterator[bytes]:
     yield coding.encode(start)
     try:
-        async for chunk in rest:
-            yield coding.encode(coding.decode(chunk))
+        async for piece in plain:
+            if piece:
+                yield coding.encode(piece)
         yield coding.finish()
     except CODING_ERRORS:
         raise Refusal(Reason.UPSTREAM_UNAVAILABLE, "the CMS's page is not compressed as it says") from None

@@ -3,13 +3,18 @@
 import re
 from collections.abc import Callable
 from typing import NamedTuple
-from urllib.parse import quote, unquote, unquote_plus
+from urllib.parse import quote
 
+from gateway.proxy.escapes import unquote
+from gateway.proxy.limits import TooCostly
 from gateway.refusal import Reason, Refusal
 
 _ABSOLUTE = re.compile(r"https?://[^/?#\\]*", re.IGNORECASE)
 _UNPRINTABLE = re.compile(r"[^!-~]+")
 _UNUSUAL = re.compile(r"[%\\;]|//|/\.")
+MOST_PARAMETERS = 2000
+# Each is matched in full, and a path can have 32.
+MOST_BYTES_IN_READINGS = 64 * 1024
 
 
 class Target(NamedTuple):
@@ -27,6 +32,8 @@ class Target(NamedTuple):
         if not (raw.isascii() and raw.isprintable()) or " " in raw:
             raw = _UNPRINTABLE.sub(lambda run: quote(run[0], errors="surrogateescape"), raw)
         path, _, query = raw.partition("?")
+        if len(query) >= MOST_PARAMETERS and query.count("&") >= MOST_PARAMETERS:
+            raise TooCostly(f"the query may have {MOST_PARAMETERS} parameters", 414)
         return cls(raw, path, query)
 
     def below(self, base: str) -> "Target | None":
@@ -44,7 +51,7 @@ class Target(NamedTuple):
         kept = [
             pair
             for pair in self.query.split("&")
-            if unquote_plus(pair).partition("=")[0].partition("[")[0] != parameter
+            if unquote(pair.replace("+", " ")).partition("=")[0].partition("[")[0] != parameter
         ]
         return self if "&".join(kept) == self.query else Target.parse(f"{self.path}?{'&'.join(kept)}".rstrip("?"))
 
@@ -55,6 +62,8 @@ def readings(path: str) -> set[str]:
     if _UNUSUAL.search(path):
         for step in _STEPS:
             paths |= {step(each) for each in paths}
+            if sum(map(len, paths)) > MOST_BYTES_IN_READINGS:
+                raise TooCostly("the path is too long for one that can be read in so many ways", 414)
     return paths
 
 

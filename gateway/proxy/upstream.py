@@ -109,6 +109,7 @@ class Upstream:
                 headers=plain,
                 protocols=protocols,
                 max_msg_size=LARGEST_MESSAGE,
+                decode_text=False,
                 timeout=aiohttp.ClientWSTimeout(ws_close=1),
             )
         except aiohttp.WSServerHandshakeError as refusal:

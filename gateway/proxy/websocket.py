@@ -2,14 +2,19 @@
 
 import asyncio
 import re
+from typing import Literal
 
 from aiohttp import ClientWebSocketResponse, WSCloseCode, WSMsgType, web
 
 from gateway.proxy.reply import Reply
 
-LARGEST_MESSAGE = 100 * 2**20
+# A message is held whole, and is copied a few times on its way.
+LARGEST_MESSAGE = 8 * 2**20
+# Thousands of small ones can arrive in one read, and passing those on waits for nothing.
+_MESSAGES_IN_A_TURN = 64
 
-Socket = web.WebSocketResponse | ClientWebSocketResponse
+# Text stays bytes: as a string, it could take four times the memory.
+Socket = web.WebSocketResponse[Literal[False]] | ClientWebSocketResponse[Literal[False]]
 
 
 def asks_for_websocket(request: web.BaseRequest) -> bool:
@@ -25,12 +30,12 @@ def asks_for_websocket(request: web.BaseRequest) -> bool:
 
 
 class Tunnel(Reply):
-    def __init__(self, cms: ClientWebSocketResponse) -> None:
+    def __init__(self, cms: ClientWebSocketResponse[Literal[False]]) -> None:
         super().__init__(101)
         self._cms = cms
         protocols = [cms.protocol] if cms.protocol else []
-        self._caller = web.WebSocketResponse(
-            protocols=protocols, max_msg_size=LARGEST_MESSAGE, compress=False, timeout=1
+        self._caller: web.WebSocketResponse[Literal[False]] = web.WebSocketResponse(
+            protocols=protocols, max_msg_size=LARGEST_MESSAGE, compress=False, timeout=1, decode_text=False
         )
 
     @property
@@ -53,9 +58,12 @@ class Tunnel(Reply):
 
 async def _pump(source: Socket, sink: Socket) -> None:
     code, reason = int(WSCloseCode.GOING_AWAY), ""
+    count = 0
     try:
         while (message := await source.receive()).type in (WSMsgType.TEXT, WSMsgType.BINARY):
-            await (sink.send_str(message.data) if message.type is WSMsgType.TEXT else sink.send_bytes(message.data))
+            await sink.send_frame(message.data, message.type)
+            if (count := count + 1) % _MESSAGES_IN_A_TURN == 0:
+                await asyncio.sleep(0)
         if message.type is WSMsgType.CLOSE:
             code, reason = message.data or WSCloseCode.OK, message.extra or ""
     except ConnectionError:

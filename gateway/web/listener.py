@@ -9,6 +9,7 @@ from contextlib import suppress
 
 from aiohttp import web
 
+from gateway.cms.patterns import renew_allowance
 from gateway.config.document import SettingsError
 from gateway.config.settings import TimeoutSettings
 from gateway.config.values import HostPort
@@ -89,6 +90,7 @@ class Listener:
 
     async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
         self._server.heard_from(request.protocol)
+        renew_allowance()
         self._in_flight += 1
         try:
             response = await self._handler(request)

@@ -4,15 +4,14 @@ import re
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import unquote
 
-from gateway.cms.fields import parse_fields, parse_query, unique
+from gateway.cms.bodies import MOST_UNAUTHENTICATED_BYTES
+from gateway.cms.fields import MOST_PARSED_BYTES, parse_fields, parse_query, unique
 from gateway.pipeline.screening import Screening
 from gateway.pipeline.visit import OWN_PREFIX, Visit
+from gateway.proxy.escapes import unquote
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
-
-_MOST_BYTES = 256 * 1024
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,8 @@ class OwnRoutes:
 
 
 async def read_json(visit: Visit) -> dict[str, Any]:
-    body = await visit.body.read(_MOST_BYTES)
+    by_editor = visit.session is not None and not visit.session.member
+    body = await visit.body.read(MOST_PARSED_BYTES if by_editor else MOST_UNAUTHENTICATED_BYTES)
     if body and not visit.headers.get("Content-Type", "").lower().startswith("application/json"):
         raise Refusal(Reason.BAD_REQUEST, "the body must be application/json")
     return unique(parse_fields(visit.headers, body))

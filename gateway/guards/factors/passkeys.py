@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from gateway.guards.factors.cbor import refuse_tags
 from gateway.store.accounts import Account
 from gateway.store.factors import Factor
 from gateway.store.keys import Key
@@ -13,6 +14,12 @@ from gateway.store.queries import new_id
 
 # The specification's advice. The library's one minute is short for finding a key or a phone.
 _TIMEOUT_MS = 300_000
+# Of each encoded part of an answer. A chain of attestation certificates takes a third of it.
+_LONGEST_PART = 24 * 1024
+# In an authenticator's data: where its flags are, which of them says that a key follows, and where what is fixed ends.
+_FLAGS, _HAS_KEY, _FIXED = 32, 0x40, 37
+# Some security keys miscount the entries of an Ed25519 key, and the library corrects that before it reads on.
+_MISCOUNTED = b"\xa3\x01\x63OKP\x03\x27\x20\x67Ed25519"
 
 
 @dataclass(frozen=True)
@@ -104,10 +111,39 @@ class Passkeys:
         return [(each, bytes.fromhex(credential_id), bytes.fromhex(key)) for each, (credential_id, key) in parts]
 
 
+def _refuse_costly(response: Mapping[str, Any]) -> None:
+    """Looks at each place where the library will decode CBOR, before it does."""
+    from webauthn.helpers import base64url_to_bytes, parse_cbor
+
+    if any(isinstance(part, str) and len(part) > _LONGEST_PART for part in response.values()):
+        raise ValueError("a part is too long")
+    if "attestationObject" in response:
+        refuse_tags(attestation := base64url_to_bytes(response["attestationObject"]))
+        _refuse_tags_within(parse_cbor(attestation)["authData"])
+    if "authenticatorData" in response:
+        _refuse_tags_within(base64url_to_bytes(response["authenticatorData"]))
+
+
+def _refuse_tags_within(data: bytes) -> None:
+    from webauthn.helpers import encode_cbor, parse_cbor
+
+    rest = data[_FIXED:]
+    if data[_FLAGS] & _HAS_KEY:
+        # After the model's 16 bytes, and the credential's id with its length.
+        rest = rest[18 + int.from_bytes(rest[16:18]) :]
+        if rest.startswith(_MISCOUNTED):
+            rest = b"\xa4" + rest[1:]
+        refuse_tags(rest)
+        # The library finds the extensions by the length of the key as it would write it, not as it was written.
+        rest = rest[len(encode_cbor(parse_cbor(rest))) :]
+    refuse_tags(rest)
+
+
 def _to_verify(party: Party, answer: Mapping[str, Any], nonce: bytes) -> dict[str, Any]:
     """The library's arguments for either ceremony, after the one step of both that it leaves out."""
     from webauthn.helpers import base64url_to_bytes, parse_client_data_json
 
+    _refuse_costly(answer["response"])
     if parse_client_data_json(base64url_to_bytes(answer["response"]["clientDataJSON"])).cross_origin:
         raise ValueError("the page was in another site's frame")
     return {
