@@ -4,15 +4,16 @@ import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
-from urllib.parse import parse_qsl
 
 import jwt
 
 from gateway.cms.fields import as_read
 from gateway.cms.message import Answer
+from gateway.cms.patterns import Pattern
 from gateway.cms.profile import CookieCredential, Profile
 from gateway.memo import Memo
 from gateway.proxy.cookies import Cookie, CookieFilter, cookie_header, cookie_text, cookies_in, set_cookies
+from gateway.proxy.escapes import split_query
 from gateway.proxy.headers import Headers
 from gateway.proxy.target import Target
 from gateway.refusal import Reason, Refusal
@@ -55,9 +56,7 @@ class Carrier:
         self._rules = rules = profile.credentials
         self._dialect = profile.dialect
         self._base_path = base_path
-        self._cookies = [
-            (cookie.pattern or re.compile(re.escape(cookie.name or "")), cookie) for cookie in rules.cookies
-        ]
+        self._cookies = [(cookie.pattern or Pattern(re.escape(cookie.name or "")), cookie) for cookie in rules.cookies]
         self._schemes = {scheme.lower() for scheme in rules.bearer.schemes} if rules.bearer else set()
         self._guards_authorization = bool(rules.bearer or rules.key)
         self._parameter = rules.bearer.query if rules.bearer else None
@@ -88,7 +87,9 @@ class Carrier:
     def in_query(self, target: Target) -> list[Credential]:
         if self._parameter is None:
             return []
-        return [Credential(BEARER, value) for name, value in parse_qsl(target.query) if name == self._parameter]
+        return [
+            Credential(BEARER, value) for name, value in split_query(target.query) if value and name == self._parameter
+        ]
 
     def key(self, headers: Headers) -> str | None:
         """The Authorization header, if it holds a key."""
@@ -158,5 +159,5 @@ class Carrier:
 
     def _may_hold_credential(self, cookie: Cookie) -> bool:
         # A lenient parser might split a cookie at a space or a comma, and find a credential inside it.
-        inner = (re.split(r"[\s,]", piece.rstrip())[-1] for piece in cookie.raw.split("=")[:-1])
+        inner = ("".join(piece.rpartition(",")[2].rsplit(maxsplit=1)[-1:]) for piece in cookie.raw.split("=")[:-1])
         return any(self._rule(as_read(name, self._dialect).partition("[")[0]) for name in (cookie.name, *inner))

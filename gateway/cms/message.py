@@ -3,14 +3,14 @@
 import json
 from abc import ABC, abstractmethod
 from functools import cached_property
-from html.parser import HTMLParser
-from urllib.parse import parse_qsl, unquote
 
 from gateway.cms.fields import Fields, parse_fields, read_as
 from gateway.cms.profile import Profile
+from gateway.cms.replies import form_values, parse_json
 from gateway.cms.route import PasswordChange
 from gateway.cms.terms import Conditions, Extract, Outcome
 from gateway.proxy.cookies import sent_cookies, set_cookies
+from gateway.proxy.escapes import split_query, unquote
 from gateway.proxy.headers import Headers
 from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target
@@ -94,7 +94,7 @@ class Question(Message):
 
     @cached_property
     def _query(self) -> Fields:
-        return read_as(list(parse_qsl(self._target.query, keep_blank_values=True)), self._dialect)
+        return read_as(list(split_query(self._target.query)), self._dialect)
 
 
 class Answer(Message):
@@ -125,17 +125,12 @@ class Answer(Message):
 
     @cached_property
     def _fields(self) -> Fields:
-        try:
-            data = json.loads(self._body)
-        except (ValueError, RecursionError):
-            return []
+        data = parse_json(self._body)
         return list(data.items()) if isinstance(data, dict) else []
 
     @cached_property
     def _inputs(self) -> list[tuple[str, str]]:
-        form = _FormReader()
-        form.feed(self._body.decode(errors="replace"))
-        return form.values
+        return form_values(self._body)
 
 
 def _find(fields: Fields, dotted: str) -> list[str]:
@@ -151,21 +146,3 @@ def _descend(value: object, path: list[str]) -> list[str]:
     if path or value is None:
         return []
     return [value if isinstance(value, str) else json.dumps(value)]
-
-
-class _FormReader(HTMLParser):
-    """What a page's forms would send as they stand."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.values: list[tuple[str, str]] = []
-        self._select = ""
-
-    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        found = {name: value or "" for name, value in attrs}
-        if tag == "select":
-            self._select = found.get("name", "")
-        elif tag == "option" and "selected" in found:
-            self.values.append((self._select, found.get("value", "")))
-        elif tag == "input" and (found.get("type") not in ("checkbox", "radio") or "checked" in found):
-            self.values.append((found.get("name", ""), found.get("value", "on" if "checked" in found else "")))

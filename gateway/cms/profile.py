@@ -1,7 +1,6 @@
 """The profile format: everything that the gateway knows about one CMS."""
 
 import json
-import re
 from collections.abc import Iterable
 from enum import StrEnum
 from string import Template
@@ -10,6 +9,7 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from gateway.cms.passwords import PasswordFold
+from gateway.cms.patterns import Pattern
 from gateway.cms.route import Route
 from gateway.cms.terms import Call, Pick, Selector
 from gateway.cms.writes import Write
@@ -35,7 +35,7 @@ class Fold(StrEnum):
 
 class Names(Section):
     fold: Many[Choice[Fold]] = ()
-    refuse: re.Pattern[str] | None = None
+    refuse: Pattern | None = None
     by_email: bool = False
 
 
@@ -48,7 +48,7 @@ class Bearer(Section):
 
 class CookieCredential(Section):
     name: HeaderName | None = None
-    pattern: re.Pattern[str] | None = None
+    pattern: Pattern | None = None
     path: Many[UrlPath] = ("/",)
     companions: Many[HeaderName] = ()
 
@@ -66,7 +66,7 @@ class CredentialRules(Section):
     tokens: dict[HeaderName, Pick] = Field(default_factory=dict)
     owner_claim: str | None = None
     # An Authorization header that holds a key, which no login issued.
-    key: re.Pattern[str] | None = None
+    key: Pattern | None = None
     # The public site honours them too.
     everywhere: bool = False
     # For a CMS that gives the same bearer token to two logins: gets another.

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from gateway.cms.patterns import Pattern
 from gateway.config.values import HeaderName, Many, Section
 
 _SELECTOR = re.compile(r"(reply\.)?((body|query|param|header|cookie|input)\.\S+|path(\.[1-9])?|target|method|text)")
@@ -21,14 +22,14 @@ def _selector(text: str) -> str:
 
 Selector = Annotated[str, AfterValidator(_selector)]
 Method = Annotated[str, AfterValidator(str.upper)]
-Conditions = dict[Selector, re.Pattern[str]]
+Conditions = dict[Selector, Pattern]
 
 
 class Extract(Section):
     """The values of one or more selectors; with a pattern, its first group in each."""
 
     source: Many[Selector] = Field(alias="from")
-    pattern: re.Pattern[str] | None = None
+    pattern: Pattern | None = None
     # Each value with its selector before it, so that two fields with the same value stay apart.
     labelled: bool = False
     # Only the first selector that picks anything.
