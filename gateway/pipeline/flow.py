@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from aiohttp import web
+from multidict import CIMultiDictProxy
 from structlog.typing import FilteringBoundLogger
 
 from gateway.cms.message import BodyNeeded
@@ -30,15 +31,13 @@ from gateway.pipeline.streams import Streams
 from gateway.pipeline.visit import OWN_PREFIX, Visit
 from gateway.proxy.address import Addresses
 from gateway.proxy.body import Body
-from gateway.proxy.headers import REQUEST_ID, from_caller, size_of
+from gateway.proxy.headers import REQUEST_ID, excess_of, from_caller, shortened
 from gateway.proxy.inject import inject_script
 from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target
 from gateway.proxy.websocket import asks_for_websocket
 from gateway.refusal import Reason, Refusal
 from gateway.store.text import storable
-
-_MOST_HEADER_BYTES = 96 * 1024
 
 
 @dataclass
@@ -69,9 +68,11 @@ class Pipeline:
     async def handle(self, request: web.BaseRequest, body: Body | None = None) -> web.StreamResponse:
         """Raises Superseded, with the body for the next try."""
         started = time.perf_counter()
-        visit = self._who_is_calling(request, body or Body(request, self.settings.timeouts.silence))
+        excess = excess_of(request.headers)
+        sent = shortened(request.headers) if excess else request.headers
+        visit = self._who_is_calling(request, sent, body or Body(request, self.settings.timeouts.silence))
         try:
-            reply = await self._answer(visit)
+            reply = self._refuse(visit, excess) if excess else await self._answer(visit)
         except Refusal as refusal:
             # Its traceback would keep the whole request in memory until the next garbage collection.
             reply = self._refuse(visit, refusal.with_traceback(None))
@@ -106,7 +107,7 @@ class Pipeline:
         try:
             route = self.router.classify(visit.method, visit.target, visit.headers)
         except BodyNeeded:
-            route = self.router.classify(visit.method, visit.target, visit.headers, await visit.body.peek() or b"")
+            route = await self.router.classify_by_body(visit.method, visit.target, visit.headers, visit.body)
         visit.route = route
         if visit.websocket:
             if not self.router.allows_websocket(route, visit.target):
@@ -157,17 +158,15 @@ class Pipeline:
         self.origins.let_read(visit, reply)
         return reply
 
-    def _who_is_calling(self, request: web.BaseRequest, body: Body) -> Visit:
-        found = self.addresses.resolve(request.remote, request.headers)
-        headers = from_caller(request.headers, self.settings.client_address_header)
+    def _who_is_calling(self, request: web.BaseRequest, sent: CIMultiDictProxy[str], body: Body) -> Visit:
+        found = self.addresses.resolve(request.remote, sent)
+        headers = from_caller(sent, self.settings.client_address_header)
         agent = storable(headers.get("User-Agent", ""))
         caller = Caller(found.address, agent, found.request_id, self.country_of(found.address))
         websocket = asks_for_websocket(request)
         return Visit(request, request.method, caller, found, headers, body, self._base_path, websocket=websocket)
 
     def _locate(self, visit: Visit) -> None:
-        if size_of(visit.request.headers) > _MOST_HEADER_BYTES:
-            raise Refusal(Reason.TOO_LARGE, f"the headers may take {_MOST_HEADER_BYTES // 1024} KiB in all", status=431)
         target = Target.parse(visit.request.raw_path)
         # Probes need not know the sub-path. Nothing else outside it is forwarded: the CMS might answer there too.
         inside = target if target.path.startswith(OWN_PREFIX) else target.below(visit.base_path)

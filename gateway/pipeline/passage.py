@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from gateway.clock import Clock
+from gateway.cms.bodies import MOST_EDITOR_BYTES, MOST_UNAUTHENTICATED_BYTES, without_files
 from gateway.cms.calls import Conversation, Misfit
 from gateway.cms.credentials import BEARER, Carrier, Issue
 from gateway.cms.fields import encode_fields, parse_fields, read_as, with_lists
@@ -24,8 +25,8 @@ from gateway.store.database import Database, DatabaseUnavailable
 from gateway.store.sessions import Session
 from gateway.store.transaction import Transaction
 
-# A form that sets a password may carry a portrait too.
-_MOST_FORM_BYTES = 16 * 2**20
+# Held for a stranger, but not parsed.
+_MOST_HELD_BYTES = 2**20
 _OBSERVE_LIMIT = 120.0
 
 
@@ -90,10 +91,11 @@ class Passage:
         return reply
 
     async def _observe(self, visit: Visit, route: Route, limit: float) -> Reply:
-        body = await visit.body.read(_MOST_FORM_BYTES)
+        strangers = MOST_UNAUTHENTICATED_BYTES if route.password or route.account else _MOST_HELD_BYTES
+        body = await visit.body.read(MOST_EDITOR_BYTES if visit.by_editor else strangers)
         session = visit.session
         cms = await self._inside_cms(session) if session else None
-        watch = await self.account_watch.before(visit, route, body, cms)
+        watch = await self.account_watch.before(visit, route, await without_files(visit.headers, body), cms)
         reply = await self.forwarder.exchange(visit, body, limit)
         issue = self._issued(reply)
         survived = True

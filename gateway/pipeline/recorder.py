@@ -1,24 +1,26 @@
 """Records an editor's writes, and what else the profile names, for the audit log."""
 
-import json
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import unquote
 
+from gateway.cms.bodies import MOST_UNAUTHENTICATED_BYTES, without_files
 from gateway.cms.calls import CmsCalls, Conversation
 from gateway.cms.message import Answer, BodyNeeded, Question
+from gateway.cms.replies import parse_json
 from gateway.cms.route import Route
 from gateway.cms.router import Router
 from gateway.cms.terms import Extract
 from gateway.cms.writes import After, State, Write
 from gateway.events.bus import Events
 from gateway.events.event import Event, Resource, Result
-from gateway.events.redaction import redact, redact_text
+from gateway.events.redaction import CUT, redact, redact_text
 from gateway.guards.accounts import Accounts
 from gateway.guards.sessions import Sessions
 from gateway.pipeline.visit import Visit
+from gateway.proxy.escapes import unquote
+from gateway.proxy.limits import TooCostly
 from gateway.refusal import Refusal
 from gateway.store.accounts import Account
 from gateway.store.database import Database
@@ -40,13 +42,14 @@ class Recorder:
 
     async def rule_for(self, visit: Visit, route: Route) -> Write | None:
         """None if this request is not recorded."""
-        is_editor = visit.is_machine or (visit.session is not None and not visit.session.member)
-        by_editor = is_editor and route.is_work
+        by_editor = visit.by_editor and route.is_work
         try:
             rule = self.router.write(visit.method, visit.target, visit.headers, None, by_editor=by_editor)
         except BodyNeeded:
-            body = await visit.body.peek() or b""
-            rule = self.router.write(visit.method, visit.target, visit.headers, body, by_editor=by_editor)
+            body = await _parsable(visit)
+            rule = self.router.write(
+                visit.method, visit.target, visit.headers, body or b"", by_editor=by_editor, unread=body is None
+            )
         if rule is None and by_editor and not visit.only_reads:
             return _ANY_WRITE
         return rule if rule and not rule.skip else None
@@ -57,7 +60,7 @@ class Recorder:
         if rule is None:
             yield
             return
-        body = await visit.body.peek() if rule.id or rule.account or rule.state else None
+        body = await _parsable(visit) if rule.id or rule.account or rule.state else None
         question = self.router.question(visit.method, visit.target, visit.headers, body or b"")
         before = await self._ask(visit, rule, rule.state, question) if rule.state else None
         try:
@@ -75,8 +78,9 @@ class Recorder:
         answer, state = question.reply, rule.state
         outcome = Result.UNKNOWN
         if answer and answer.status not in (502, 504):
-            worked = answer.shows(rule.ok) if rule.ok else answer.status < 400
-            outcome = Result.SUCCESS if worked else Result.FAILURE
+            with suppress(TooCostly):
+                worked = answer.shows(rule.ok) if rule.ok else answer.status < 400
+                outcome = Result.SUCCESS if worked else Result.FAILURE
         data: dict[str, object] = {"path": redact_text(unquote(visit.target.path)[:_LONGEST_PATH])}
         if state:
             # A refusal's body is never kept: a CMS may quote the password that it turned down.
@@ -136,17 +140,28 @@ class Recorder:
         return None
 
 
+async def _parsable(visit: Visit) -> bytes | None:
+    """An editor's body may be too large to read, and still passes."""
+    if not visit.by_editor:
+        return await visit.body.read(MOST_UNAUTHENTICATED_BYTES)
+    body = await visit.body.peek()
+    return body and await without_files(visit.headers, body)
+
+
 def _pick(question: Question, pick: Extract | None) -> list[str]:
     try:
         return list(dict.fromkeys(filter(None, question.pick(pick))))
     except Refusal:
         question.fields = []  # An unreadable body names nothing, but the path and the reply still may.
+    try:
         return list(dict.fromkeys(filter(None, question.pick(pick))))
+    except TooCostly:
+        return []  # The write is recorded all the same.
 
 
 def _state(answer: Answer | None, state: State) -> Any:
     try:
-        data = json.loads(answer.select("text")[0]) if answer else None
-    except (ValueError, RecursionError):
-        return None
+        data = parse_json(answer.select("text")[0].encode()) if answer else None
+    except TooCostly:
+        return CUT
     return redact(data.get(state.within, data) if state.within and isinstance(data, dict) else data)

@@ -76,6 +76,11 @@ class Visit:
         return self.method in SAFE_METHODS
 
     @property
+    def by_editor(self) -> bool:
+        """A member is none. A machine on a listed network counts as one."""
+        return self.is_machine or (self.session is not None and not self.session.member)
+
+    @property
     def only_reported(self) -> bool:
         """Under `mode: report`, where the caller and the CMS must notice nothing."""
         return self.untouched is not None
