@@ -18,9 +18,9 @@ Fields = list[tuple[str, Any]]
 
 MOST_DEPTH = 32
 # Whoever sent it. See bodies.py for the smaller limit of a stranger, and for forms with files.
-MOST_PARSED_BYTES = 256 * 1024
+MOST_PARSED_BYTES = 128 * 1024
 MOST_FIELDS = 2000
-MOST_VALUES = 10_000
+MOST_VALUES = 5000
 _LONGEST_CONTENT_TYPE = 2048
 _PLAIN_PART = re.compile(r'form-data; ?name=("[^"\\\s][^"\\]*(?<!\s)"|[\w.-]+)(; ?filename=".*)?', re.IGNORECASE)
 
@@ -101,6 +101,32 @@ def with_lists(fields: Fields) -> dict[str, Any]:
         if name.endswith("[]"):
             lists.setdefault(name, []).append(value)
     return unique((name, value) for name, value in fields if name not in lists) | lists
+
+
+def values_at(fields: Fields, dotted: str) -> list[str]:
+    """As text. Lists on the way are passed through, and what is no plain value is left out."""
+    first, *rest = dotted.split(".")
+    values = _flat([value for key, value in fields if key == first])
+    for name in rest:
+        values = _flat([value[name] for value in values if type(value) is dict and name in value])
+    if len(values) > MOST_VALUES:
+        raise TooCostly(f"a field may have {MOST_VALUES} values")
+    return [_as_text(value) for value in values if value is not None and type(value) is not dict]
+
+
+def _flat(values: list[Any]) -> list[Any]:
+    flat: list[Any] = []
+    waiting = values[::-1]
+    while waiting:
+        if type(value := waiting.pop()) is list:
+            waiting += value[::-1]
+        else:
+            flat.append(value)
+    return flat
+
+
+def _as_text(value: object) -> str:
+    return str(value) if type(value) in (str, int) else json.dumps(value)
 
 
 def encode_fields(fields: dict[str, Any], encoding: Encoding, headers: Headers) -> bytes:

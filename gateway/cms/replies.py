@@ -11,9 +11,12 @@ from gateway.proxy.limits import TooCostly
 MOST_PARSED_BYTES = 2**20
 MOST_VALUES = 50_000
 # Tags and attributes in a page.
-MOST_MARKS = 50_000
+MOST_MARKS = 25_000
 # Of all the tags that a form would send.
+MOST_CONTROLS = 2000
 _MOST_CONTROL_BYTES = 128 * 1024
+_LONG_NUMBER = b"0" * 100
+_AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 
 _ATTRIBUTES = r"""(?:[^>=]++|=\s*+(?:"[^"]*+"|'[^']*+')?)*+"""
 # Every choice takes all that it has looked at, closed or not, so no text is read again from a later start.
@@ -32,7 +35,7 @@ def parse_json(body: bytes) -> Any:
     if len(body) > MOST_PARSED_BYTES or count_values(body) > MOST_VALUES:
         raise _too_large()
     try:
-        return json.loads(body)
+        return json.loads(body, parse_int=_integer if _LONG_NUMBER in body.translate(_AS_ZEROS) else None)
     except (ValueError, RecursionError):
         return None
 
@@ -41,12 +44,12 @@ def form_values(body: bytes) -> list[tuple[str, str]]:
     """What a page's forms would send as they stand. Python's HTML parser takes quadratic time on open tags."""
     if len(body) > MOST_PARSED_BYTES or body.count(b"<") + body.count(b"=") > MOST_MARKS:
         raise _too_large()
-    values, select, size = [], "", 0
+    values, select, size, count = [], "", 0, 0
     for _, name, attributes in _MARKUP.findall(body.decode(errors="replace")):
         tag = name.lower()
         if not tag or (tag == "option" and "selected" not in attributes.lower()):
             continue
-        if (size := size + len(tag) + len(attributes)) > _MOST_CONTROL_BYTES:
+        if (size := size + len(tag) + len(attributes)) > _MOST_CONTROL_BYTES or (count := count + 1) > MOST_CONTROLS:
             raise _too_large()
         found = {key.lower(): double or single or bare for key, double, single, bare in _ATTRIBUTE.findall(attributes)}
         if tag == "select":
@@ -59,6 +62,11 @@ def form_values(body: bytes) -> list[tuple[str, str]]:
         return [(html.unescape(name), html.unescape(value)) for name, value in values]
     except ValueError:
         raise _too_large() from None  # A character's number with thousands of digits.
+
+
+def _integer(digits: str) -> int | str:
+    """Converting takes time by the square of the length, so a long one stays text."""
+    return int(digits) if len(digits) < len(_LONG_NUMBER) else digits
 
 
 def _too_large() -> TooCostly:

@@ -45,7 +45,9 @@ class Sieve:
 def sieve_for(headers: Headers, names: Collection[str], dialect: Dialect) -> Sieve:
     content_type, options = content_type_of(headers)
     # PHP ends the type at a comma or a space too.
-    match content_type.replace(",", " ").partition(" ")[0] if "Content-Encoding" not in headers else "":
+    kind = content_type.replace(",", " ").partition(" ")[0]
+    names = set(names) - {""}
+    match kind if names and "Content-Encoding" not in headers else "":
         case "application/x-www-form-urlencoded":
             return _FormSieve(names, dialect)
         case "multipart/form-data":

@@ -18,12 +18,12 @@ _SLICE = 16 * 1024
 _HELD_BACK = 16 * 1024
 
 
-async def in_slices(data: bytes) -> AsyncIterator[bytes]:
+async def in_slices(data: bytes, size: int = _SLICE) -> AsyncIterator[bytes]:
     """Lets other requests run between them."""
-    for start in range(0, len(data), _SLICE):
+    for start in range(0, len(data), size):
         if start:
             await asyncio.sleep(0)
-        yield data[start : start + _SLICE]
+        yield data[start : start + size]
 
 
 class Body:
@@ -96,6 +96,8 @@ class Body:
 
     async def _next(self, patience: float) -> bytes:
         chunk = await self._receive(patience)
+        if not self._request.content.at_eof():
+            await asyncio.sleep(0)  # A read refills aiohttp's buffer, so with tiny chunks none would ever wait.
         if self._inspector:
             try:
                 async for piece in in_slices(chunk):

@@ -8,7 +8,9 @@ _STRAY = re.compile(rb"%(?![0-9A-Fa-f]{2})")
 def unquote(text: str, errors: str = "replace") -> str:
     if "%" not in text:
         return text
-    escaped = _STRAY.sub(b"%25", text.encode(errors="surrogatepass")).replace(b"\\", b"\\\\").replace(b"%", b"\\x")
+    # The first of two is surely stray, and `replace` is far quicker than a pattern at a run of them.
+    raw = text.encode(errors="surrogatepass").replace(b"%%", b"%25%").replace(b"%%", b"%25%")
+    escaped = _STRAY.sub(b"%25", raw).replace(b"\\", b"\\\\").replace(b"%", b"\\x")
     return escaped.decode("unicode_escape").encode("latin-1").decode(errors=errors)
 
 

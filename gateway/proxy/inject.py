@@ -32,7 +32,7 @@ async def inject_script(reply: Reply, tag: str, method: str, asked: Headers) -> 
 
     rest = _chain([reply.body]) if isinstance(reply.body, bytes) else reply.body
     taken: list[bytes] | None = []
-    start, changed = b"", None
+    start, changed, searched = b"", None, 0
 
     async def noted() -> AsyncIterator[bytes]:
         async for chunk in rest:
@@ -45,7 +45,7 @@ async def inject_script(reply: Reply, tag: str, method: str, asked: Headers) -> 
         async for piece in plain:
             start += piece
             if piece:
-                changed = _with_tag(start, tag, reply.headers["Content-Type"])
+                changed, searched = _with_tag(start, tag, reply.headers["Content-Type"], searched)
             if changed or len(start) > _LOOKAHEAD:
                 break
     if changed is None:
@@ -67,18 +67,22 @@ def _is_page(reply: Reply) -> bool:
     )
 
 
-def _with_tag(start: bytes, tag: str, content_type: str) -> bytes | None:
+def _with_tag(start: bytes, tag: str, content_type: str, searched: int) -> tuple[bytes | None, int]:
+    """Also says where to go on from when more has come: at the last comment, which may still be open."""
     # Every other encoding of the web writes markup as ASCII, and Latin-1 keeps the remaining bytes as they are.
     encoding, whole = "latin-1", len(start)
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or "utf-16" in content_type.lower():
         big = start.startswith(codecs.BOM_UTF16_BE) or "utf-16be" in content_type.lower()
         encoding, whole = "utf-16-be" if big else "utf-16-le", whole - whole % 2
     text = start[:whole].decode(encoding, "surrogatepass")
-    place = next((found.start() for found in _PLACE.finditer(text) if found[1]), None)
-    # A fragment that a script asked for is left alone.
-    if place is None or not _DOCUMENT.search(text, 0, place):
-        return None
-    return (text[:place] + tag + text[place:]).encode(encoding, "surrogatepass") + start[whole:]
+    for found in _PLACE.finditer(text, searched):
+        searched = place = found.start()
+        if found[1]:
+            # A fragment that a script asked for is left alone.
+            if not _DOCUMENT.search(text, 0, place):
+                break
+            return (text[:place] + tag + text[place:]).encode(encoding, "surrogatepass") + start[whole:], searched
+    return None, searched
 
 
 def _weaken_validators(headers: Headers) -> None:

@@ -10,6 +10,7 @@ from yarl import URL
 
 from gateway.config.settings import UpstreamSettings
 from gateway.config.trust import trusting
+from gateway.proxy.body import in_slices
 from gateway.proxy.headers import HEADER_LIMIT, SAFE_METHODS, Headers, from_cms
 from gateway.proxy.reads import DROPPED, TIMEOUTS, Read, Reads
 from gateway.proxy.reply import Arrived, Reply
@@ -17,6 +18,8 @@ from gateway.proxy.websocket import LARGEST_MESSAGE, Tunnel
 from gateway.refusal import Reason, Refusal
 
 _FAULTS = (aiohttp.ClientError, HttpProcessingError, OSError)
+# aiohttp copies a body to send it with the head.
+_MOST_SENT_AT_ONCE = 2**20
 
 
 async def _no_retry(request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType) -> aiohttp.ClientResponse:
@@ -71,6 +74,8 @@ class Upstream:
         """Returns once the reply's head is in. The caller sends, loads or closes the reply."""
         if isinstance(body, bytes) and (body or headers.get("Content-Length") != "0"):
             headers.popall("Content-Length", None)
+        if isinstance(body, bytes) and len(body) > _MOST_SENT_AT_ONCE:
+            headers["Content-Length"], body = str(len(body)), in_slices(body, _MOST_SENT_AT_ONCE)
         # The CMS may close an idle connection just as it is used, and nobody can then tell whether it acted. So only
         # what is safe to repeat goes over one.
         is_safe = method in SAFE_METHODS and not body

@@ -19,6 +19,8 @@ Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
 
 
 _LONGEST_TARGET = 16 * 1024
+# aiohttp parses a sixteenth as many chunks of a body in one go.
+_READ_BUFFER = 64 * 1024
 _TOO_SLOW = b"HTTP/1.1 408 Request Timeout\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"
 
 
@@ -32,6 +34,7 @@ class _Server(web.Server):
             auto_decompress=False,
             max_line_size=_LONGEST_TARGET,
             max_field_size=HEADER_LIMIT,
+            read_bufsize=_READ_BUFFER,
             keepalive_timeout=timeouts.keep_alive,
         )
         self._head_limit = timeouts.head

@@ -1,9 +1,11 @@
 """Passkeys. The WebAuthn library is imported at first use, since it takes a third of a second."""
 
+import asyncio
 import ipaddress
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any
 
 from gateway.guards.factors.cbor import refuse_tags
@@ -20,6 +22,11 @@ _LONGEST_PART = 24 * 1024
 _FLAGS, _HAS_KEY, _FIXED = 32, 0x40, 37
 # Some security keys miscount the entries of an Ed25519 key, and the library corrects that before it reads on.
 _MISCOUNTED = b"\xa3\x01\x63OKP\x03\x27\x20\x67Ed25519"
+
+
+async def load_library() -> None:
+    """Before a use. In a thread, so that other requests go on while it is imported."""
+    await asyncio.to_thread(import_module, "webauthn")
 
 
 @dataclass(frozen=True)
