@@ -1,10 +1,9 @@
 """Picks values out of a request or a reply with a profile's selectors."""
 
-import json
 from abc import ABC, abstractmethod
 from functools import cached_property
 
-from gateway.cms.fields import Fields, parse_fields, read_as
+from gateway.cms.fields import Fields, parse_fields, read_as, values_at
 from gateway.cms.profile import Profile
 from gateway.cms.replies import form_values, parse_json
 from gateway.cms.route import PasswordChange
@@ -66,7 +65,7 @@ class Question(Message):
             case "query":
                 return [value for key, value in self._query if key == name]
             case "body":
-                return _find(self.fields, name)
+                return values_at(self.fields, name)
             case "param":
                 return self.select(f"body.{name}") or self.select(f"query.{name}")
             case "method":
@@ -116,7 +115,7 @@ class Answer(Message):
             case "cookie":
                 return [cookie.value for cookie in set_cookies(self.headers, 0) if cookie.name == name and cookie.value]
             case "body":
-                return _find(self._fields, name)
+                return values_at(self._fields, name)
             case "input":
                 return [value for key, value in self._inputs if key == name]
             case "text":
@@ -131,18 +130,3 @@ class Answer(Message):
     @cached_property
     def _inputs(self) -> list[tuple[str, str]]:
         return form_values(self._body)
-
-
-def _find(fields: Fields, dotted: str) -> list[str]:
-    first, *rest = dotted.split(".")
-    return [text for key, value in fields if key == first for text in _descend(value, rest)]
-
-
-def _descend(value: object, path: list[str]) -> list[str]:
-    if isinstance(value, list):
-        return [text for item in value for text in _descend(item, path)]
-    if isinstance(value, dict):
-        return _descend(value.get(path[0]), path[1:]) if path else []
-    if path or value is None:
-        return []
-    return [value if isinstance(value, str) else json.dumps(value)]

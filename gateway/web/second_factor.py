@@ -12,7 +12,7 @@ from gateway.cms.credentials import BEARER
 from gateway.cms.profile import Browser
 from gateway.config.settings import Settings
 from gateway.guards.factors.paper_codes import as_typed
-from gateway.guards.factors.passkeys import Party
+from gateway.guards.factors.passkeys import Party, load_library
 from gateway.guards.factors.proofs import Passed, Proof
 from gateway.guards.factors.whole import Factors
 from gateway.operations.accounts import MailAddress
@@ -101,12 +101,14 @@ class SecondFactor:
 
     async def passkey_options(self, visit: Visit, ask: OneChallenge) -> Offer:
         """Get what the browser needs to sign with a passkey."""
+        await load_library()
         return Offer(passkey=await self.factors.proofs.passkey_options(ask.challenge_id, self._party(visit)))
 
     async def enrol(self, visit: Visit, ask: NewFactor) -> Offer:
         """Begin to enrol an app, a passkey, or another address for codes."""
         enrolling = self.factors.enrolling
         if ask.method == "passkey":
+            await load_library()
             return Offer(passkey=await enrolling.begin_passkey(ask.challenge_id, self._party(visit)))
         if ask.method == "totp":
             import segno
@@ -144,7 +146,10 @@ class SecondFactor:
         await self.screening.screen_afresh(visit)
         # Else another site could sign this browser in to an account of its choosing.
         self.origins.refuse_foreign(visit)
-        result = await step(self, visit, get_type_hints(step)["ask"].parse(await read_json(visit)))
+        ask = get_type_hints(step)["ask"].parse(await read_json(visit))
+        if getattr(ask, "passkey", None):
+            await load_library()
+        result = await step(self, visit, ask)
         reply = result if isinstance(result, Reply) else Reply.json(result.as_json())
         self.origins.let_read(visit, reply)
         return reply
