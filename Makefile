@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-system bench bench-audit lint format
+.PHONY: demo test test-system bench bench-audit fuzz lint format
 
 demo: .venv/installed-demo
 	@exec $(BIN)/admin-gateway demo $(ARGS)
@@ -19,6 +19,9 @@ bench: .venv/installed-test
 
 bench-audit: .venv/installed-test
 	$(BIN)/python -m tests.bench.audit $(ARGS)
+
+fuzz: .venv/installed-fuzz
+	$(BIN)/python -m tests.fuzz $(ARGS)
 
 lint: .venv/installed-lint node_modules/.package-lock.json
 	$(BIN)/ruff check .
