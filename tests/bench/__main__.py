@@ -7,13 +7,14 @@ import sys
 import time
 import traceback
 
-from tests.bench import compare, hold, queries, real_strapi, soak, start, tables, wave
+from tests.bench import compare, costly, hold, queries, real_strapi, soak, start, tables, wave
 from tests.bench.load import progress
 from tests.bench.machine import Cores, describe
 from tests.bench.report import Verdict, print_table
 from tests.bench.rig import ENGINES, Rig
 
 USUAL = {"compare": compare, "queries": queries, "wave": wave, "tables": tables, "start": start, "strapi": real_strapi}
+USUAL |= {"costly": costly}
 PARTS = USUAL | {"soak": soak, "hold": hold}
 
 
@@ -32,7 +33,7 @@ def _options():
     parser = argparse.ArgumentParser("python -m tests.bench", description=__doc__, **layout)
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", default=list(USUAL), help="default: all but soak and hold")
-    add("--rounds", type=_between(1, 99), help="default: 11 in compare, 21 in tables, else 5")
+    add("--rounds", type=_between(1, 99), help="default: 11 in compare, 21 in tables, 3 in costly, else 5")
     add("--seconds", type=_between(1, 1200), help="of a round, but not in tables; default: 1 in compare")
     add("--engine", dest="engines", choices=ENGINES, action="append", help="default: both; for hold, sqlite")
     add("--rows", type=_between(100, 10**6), default=100_000, help="tables: sessions, and bans; default: 100000")

@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import shutil
 import subprocess
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -60,6 +61,8 @@ def resident_mib(pid):
 
 
 def _version(name, flag):
+    if not (shutil.which(name) or shutil.which(name, path="/usr/sbin")):
+        return f"no {name}"  # A part that needs it says so.
     # Not checked: wrk prints its version and then fails.
     done = subprocess.run([program(name), flag], capture_output=True, text=True, check=False)
     found = re.search(r"\d+\.\d+\.\d+", done.stdout + done.stderr)

@@ -23,8 +23,8 @@ _RATE_LIMITS = {"reads": "999999/10s", "writes": "999999/10s"}
 
 
 class Gateway(Process):
-    async def start(self, cores):
-        self._settings = self.lab.settings_file(self.cms, rate_limits=_RATE_LIMITS)
+    async def start(self, cores, **settings):
+        self._settings = self.lab.settings_file(self.cms, rate_limits=_RATE_LIMITS, **settings)
         self._began = time.perf_counter()
         await self.launch("serve", "--config", self._settings, program=(*cores.as_proxy, _COMMAND))
 
@@ -93,9 +93,9 @@ class Rig(AsyncExitStack):
         return Lab(folder, self.http, database)
 
     @asynccontextmanager
-    async def serve(self, lab, cms=None):
+    async def serve(self, lab, cms=None, **settings):
         gateway = Gateway(lab, cms or self.upstream)
-        await gateway.start(self.cores)
+        await gateway.start(self.cores, **settings)
         try:
             await gateway.ready()
             yield gateway
