@@ -147,11 +147,12 @@ def encode_fields(fields: dict[str, Any], encoding: Encoding, headers: Headers) 
 
 
 def _from_json(body: bytes) -> Fields:
+    text = body.decode("utf-8-sig")
+    if not text.lstrip().startswith("{"):
+        raise _unreadable("the body must be a JSON object")
     if count_values(body) > MOST_VALUES:
         raise TooCostly(f"the JSON may have {MOST_VALUES} commas and opening brackets")
-    data = json.loads(body.decode("utf-8-sig"), object_pairs_hook=unique)
-    if not isinstance(data, dict):
-        raise _unreadable("the body must be a JSON object")
+    data = json.loads(text, object_pairs_hook=unique)
     if _is_deeper(data, MOST_DEPTH):
         raise _unreadable(f"the JSON is nested more than {MOST_DEPTH} deep")
     # Fails on NaN and on half a surrogate pair, which could not be sent on as they were read.
