@@ -78,12 +78,13 @@ class Router:
         groups: list[Match] = [*routes, *profile.writes, self._added_guard, websockets]
         self._globs = Globs([group.path for group in groups], profile.paths)
         self._guarded_group, self._websocket_group = len(groups) - 2, len(groups) - 1
+        self._groups_for = Memo(self._groups_of)
         # Both by method and path, with a space between.
         self._routes_for = Memo(self._find_routes)
         self._writes_for = Memo(self._find_writes)
 
     def allows_websocket(self, route: Route, target: Target) -> bool:
-        return route.websocket or all(self._websocket_group in found for found in self._groups_of(target.path))
+        return route.websocket or all(self._websocket_group in found for found in self._groups_for[target.path])
 
     def classify(self, method: str, target: Target, headers: Headers, body: bytes | None = None) -> Route:
         """Raises BodyNeeded if the answer depends on a body that was not given."""
@@ -177,7 +178,7 @@ class Router:
 
     def _find_routes(self, line: str) -> _Choices:
         method, _, path = line.partition(" ")
-        found = [self._choices_on(method, groups) for groups in self._groups_of(path)]
+        found = [self._choices_on(method, groups) for groups in self._groups_for[path]]
         first = found[0][0]
         is_certain = len(found) == 1 and not (first.match.where or first.match.unless)
         return _Choices(found, first.route if is_certain else None)
@@ -185,21 +186,25 @@ class Router:
     def _choices_on(self, method: str, groups: set[int]) -> list[_Choice]:
         # Guarded beats public.
         public = self._added_guard if self._guarded_group in groups else self._public
+        on_path = [self._routes[number] for number in sorted(groups) if number < len(self._routes)]
         declared = [
             _Choice(match, public if route is self._public else route)
-            for number, (match, route) in enumerate(self._routes)
-            if number in groups and _takes(match, method)
+            for match, route in on_path
+            if _takes(match, method)
         ]
         return [*declared, _Choice(self._public, self._public)]
 
     def _find_writes(self, line: str) -> list[Write]:
         """Those on any reading of the path. One that skips has to be on them all."""
         method, _, path = line.partition(" ")
-        found = self._groups_of(path)
+        found = self._groups_for[path]
+        first, writes = len(self._routes), self._profile.writes
+        numbers = [number for number in sorted(set().union(*found)) if first <= number < first + len(writes)]
         return [
             rule
-            for number, rule in enumerate(self._profile.writes, len(self._routes))
-            if _takes(rule, method) and (all if rule.skip else any)(number in groups for groups in found)
+            for number in numbers
+            if _takes(rule := writes[number - first], method)
+            and (not rule.skip or all(number in groups for groups in found))
         ]
 
 
