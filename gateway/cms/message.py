@@ -1,17 +1,17 @@
 """Picks values out of a request or a reply with a profile's selectors."""
 
-import json
 from abc import ABC, abstractmethod
 from functools import cached_property
-from html.parser import HTMLParser
-from urllib.parse import parse_qsl, unquote
 
-from gateway.cms.fields import Fields, parse_fields, read_as
+from gateway.cms.fields import Fields, parse_fields, read_as, values_at
 from gateway.cms.profile import Dialect, Profile
+from gateway.cms.replies import form_values, parse_json
 from gateway.cms.route import PasswordChange
 from gateway.cms.terms import Conditions, Extract, Outcome
 from gateway.proxy.cookies import sent_cookies, set_cookies
+from gateway.proxy.escapes import split_query, unquote
 from gateway.proxy.headers import Headers
+from gateway.proxy.limits import TooCostly
 from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target
 
@@ -69,7 +69,7 @@ class Question(Message):
             case "query":
                 return self._kept(name, [value for key, value in self._query if key == name])
             case "body":
-                return self._kept(name, _find(self.fields, name)) if self._is_form else _find(self.fields, name)
+                return self._kept(name, values_at(self.fields, name)) if self._is_form else values_at(self.fields, name)
             case "form":
                 return self.select(f"body.{name}") if self._method == "POST" and self._is_form else []
             case "value":
@@ -108,7 +108,7 @@ class Question(Message):
 
     @cached_property
     def _query(self) -> Fields:
-        return read_as(list(parse_qsl(self._target.query, keep_blank_values=True)), self._dialect)
+        return read_as(list(split_query(self._target.query)), self._dialect)
 
 
 class Answer(Message):
@@ -122,6 +122,13 @@ class Answer(Message):
     def shows(self, outcome: Outcome | None) -> bool:
         return outcome is not None and self.status in outcome.status and self.meets(outcome.where)
 
+    def may_show(self, outcome: Outcome | None) -> bool:
+        """Yes, if it is too large to tell: a reply may quote whatever its request was padded with."""
+        try:
+            return self.shows(outcome)
+        except TooCostly:
+            return True
+
     def select(self, selector: str) -> list[str]:
         source, _, name = selector.removeprefix("reply.").partition(".")
         match source:
@@ -130,7 +137,7 @@ class Answer(Message):
             case "cookie":
                 return [cookie.value for cookie in set_cookies(self.headers, 0) if cookie.name == name and cookie.value]
             case "body":
-                return _find(self._fields, name)
+                return values_at(self._fields, name)
             case "input":
                 return [value for key, value in self._inputs if key == name]
             case "text":
@@ -139,47 +146,9 @@ class Answer(Message):
 
     @cached_property
     def _fields(self) -> Fields:
-        try:
-            data = json.loads(self._body)
-        except (ValueError, RecursionError):
-            return []
+        data = parse_json(self._body)
         return list(data.items()) if isinstance(data, dict) else []
 
     @cached_property
     def _inputs(self) -> list[tuple[str, str]]:
-        form = _FormReader()
-        form.feed(self._body.decode(errors="replace"))
-        return form.values
-
-
-def _find(fields: Fields, dotted: str) -> list[str]:
-    first, *rest = dotted.split(".")
-    return [text for key, value in fields if key == first for text in _descend(value, rest)]
-
-
-def _descend(value: object, path: list[str]) -> list[str]:
-    if isinstance(value, list):
-        return [text for item in value for text in _descend(item, path)]
-    if isinstance(value, dict):
-        return _descend(value.get(path[0]), path[1:]) if path else []
-    if path or value is None:
-        return []
-    return [value if isinstance(value, str) else json.dumps(value)]
-
-
-class _FormReader(HTMLParser):
-    """What a page's forms would send as they stand."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.values: list[tuple[str, str]] = []
-        self._select = ""
-
-    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        found = {name: value or "" for name, value in attrs}
-        if tag == "select":
-            self._select = found.get("name", "")
-        elif tag == "option" and "selected" in found:
-            self.values.append((self._select, found.get("value", "")))
-        elif tag == "input" and (found.get("type") not in ("checkbox", "radio") or "checked" in found):
-            self.values.append((found.get("name", ""), found.get("value", "on" if "checked" in found else "")))
+        return form_values(self._body)

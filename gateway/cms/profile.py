@@ -1,7 +1,6 @@
 """The profile format: everything that the gateway knows about one CMS."""
 
 import json
-import re
 from collections.abc import Collection, Iterable
 from enum import StrEnum
 from functools import cached_property
@@ -11,6 +10,7 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from gateway.cms.passwords import PasswordFold
+from gateway.cms.patterns import Pattern
 from gateway.cms.route import Route, RouteKind
 from gateway.cms.terms import Call, Pick, Selector
 from gateway.cms.writes import Write
@@ -36,7 +36,7 @@ class Fold(StrEnum):
 
 class Names(Section):
     fold: Many[Choice[Fold]] = ()
-    refuse: re.Pattern[str] | None = None
+    refuse: Pattern | None = None
     by_email: bool = False
 
 
@@ -49,7 +49,7 @@ class Bearer(Section):
 
 class CookieCredential(Section):
     name: HeaderName | None = None
-    pattern: re.Pattern[str] | None = None
+    pattern: Pattern | None = None
     path: Many[UrlPath] = ("/",)
     companions: Many[HeaderName] = ()
 
@@ -67,7 +67,7 @@ class CredentialRules(Section):
     tokens: dict[HeaderName, Pick] = Field(default_factory=dict)
     owner_claim: str | None = None
     # An Authorization header that holds a key, which no login issued.
-    key: re.Pattern[str] | None = None
+    key: Pattern | None = None
     # The public site honours them too.
     everywhere: bool = False
     # For a CMS that gives the same bearer token to two logins: gets another.
@@ -166,7 +166,7 @@ class Profile(Section):
     # After a new password, the CMS no longer takes the account's older credentials.
     password_ends_sessions: bool = False
     # Cookies in which a visitor's guess at a page's password travels.
-    password_cookies: re.Pattern[str] | None = None
+    password_cookies: Pattern | None = None
     values: dict[str, Pick] = Field(default_factory=dict)
     protect: Many[UrlPath]
     credentials: CredentialRules

@@ -31,7 +31,7 @@ class CurrentPassword:
             yield True
         finally:
             answer = visit.reply and Answer(visit.reply)
-            if answer and answer.shows(rules.wrong):
+            if answer and answer.may_show(rules.wrong):
                 if locked := await self.database.write(lambda tx: self.attempts.fail(tx, reservation)):
                     raise locked
             elif answer and not answer.shows(route.ok):

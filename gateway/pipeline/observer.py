@@ -4,6 +4,7 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass
 
 from gateway.clock import Clock
+from gateway.cms.bodies import without_files
 from gateway.cms.message import Answer, Question
 from gateway.cms.profile import Profile
 from gateway.cms.route import Route
@@ -30,7 +31,8 @@ class Observer:
 
     async def exchange(self, visit: Visit, route: Route, body: bytes, cms: CmsSession | None, limit: float) -> Reply:
         """The body is read first, so one that cannot be is refused before the CMS acts on it."""
-        session, question = visit.session, Question(self.profile, visit.method, visit.target, visit.headers, body)
+        session, fields = visit.session, await without_files(visit.headers, body)
+        question = Question(self.profile, visit.method, visit.target, visit.headers, fields)
         password, accounts, renewed = None, None, None
         async with AsyncExitStack() as stack:
             if await stack.enter_async_context(self.current_password.counting(visit, route, question)):
@@ -50,12 +52,11 @@ class Observer:
             if session and cms and issue.credentials and route.renews:
                 renewed = await self.renewals.renew(visit, session, cms, issue, reply)
 
-        seems_done = answer.shows(route.ok)
-        if password and seems_done:
+        if password and answer.shows(route.ok):
             await self.password_watch.after(visit, password, reply)
         if accounts:
             newest = renewed.cms if renewed else cms
-            await self.account_watch.after(visit, accounts, question, newest, seems_done=seems_done)
+            await self.account_watch.after(visit, accounts, question, newest, seems_done=answer.may_show(route.ok))
         if session and renewed:
             await self.renewals.conclude(session, renewed)
         return reply

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from gateway.clock import Clock
+from gateway.cms.bodies import MOST_EDITOR_BYTES, MOST_UNAUTHENTICATED_BYTES
 from gateway.cms.calls import CmsCalls, Conversation
 from gateway.cms.credentials import Carrier, Issue
 from gateway.cms.fields import encode_fields, parse_fields, read_as, with_lists
@@ -26,8 +27,8 @@ from gateway.store.database import Database, DatabaseUnavailable
 from gateway.store.sessions import Session
 from gateway.store.transaction import Transaction
 
-# A form that sets a password may carry a portrait too.
-_MOST_FORM_BYTES = 16 * 2**20
+# Held for a stranger, but not parsed.
+_MOST_HELD_BYTES = 2**20
 _OBSERVE_LIMIT = 120.0
 _MAY_DENY = frozenset((302, 303, 401, 403))
 
@@ -97,7 +98,8 @@ class Passage:
         return reply
 
     async def _observe(self, visit: Visit, route: Route, limit: float) -> Reply:
-        body = await visit.body.read(_MOST_FORM_BYTES)
+        strangers = MOST_UNAUTHENTICATED_BYTES if route.password or route.account else _MOST_HELD_BYTES
+        body = await visit.body.read(MOST_EDITOR_BYTES if visit.by_editor else strangers)
         cms = await self._inside_cms(visit.session) if visit.session else None
         return await self.observer.exchange(visit, route, body, cms, limit)
 

@@ -1,10 +1,10 @@
 """Counts guesses at a page's password where they travel in a cookie, which a guesser can make without any form."""
 
 import hashlib
-import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from gateway.cms.patterns import Pattern
 from gateway.guards.failban import Failban, Source
 from gateway.pipeline.visit import Visit
 from gateway.proxy.cookies import CookieFilter, cookie_text, sent_cookies
@@ -20,7 +20,7 @@ _MOST_REMEMBERED = 10_000
 class PasswordCookies:
     """No reply tells every right guess from a wrong one, so each new value counts once, right or wrong."""
 
-    name: re.Pattern[str]
+    name: Pattern
     failban: Failban
     database: Database
     _counted: set[str] = field(default_factory=set)

@@ -56,7 +56,7 @@ class PublicSite:
         failed = False
         try:
             reply = await self.passage.forward(visit, route, within=ANSWER_LIMIT if reservation else None)
-            failed = Answer(reply).shows(route.failed)
+            failed = Answer(reply).may_show(route.failed)
             return reply
         finally:
             if reservation:

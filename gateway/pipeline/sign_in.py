@@ -68,7 +68,7 @@ class SignIn:
             if not issue.credentials:
                 is_guess = not (login and login.is_blank)
                 return await self._not_signed_in(
-                    reservation, reply, failed=is_guess and Answer(reply).shows(rules.failed)
+                    reservation, reply, failed=is_guess and Answer(reply).may_show(rules.failed)
                 )
             arrival = Arrival(
                 reservation,

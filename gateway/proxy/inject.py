@@ -1,8 +1,10 @@
 """Adds the gateway's script to an HTML page as it streams by."""
 
+import asyncio
 import codecs
 import re
 from collections.abc import AsyncIterator
+from contextlib import suppress
 
 from gateway.proxy.codings import CODING_ERRORS, Coding, coding_of
 from gateway.proxy.headers import Headers
@@ -29,20 +31,28 @@ async def inject_script(reply: Reply, tag: str, method: str, asked: Headers) -> 
         return
 
     rest = _chain([reply.body]) if isinstance(reply.body, bytes) else reply.body
-    taken, start, changed = [], b"", None
-    async for chunk in rest:
-        taken.append(chunk)
-        try:
-            start += coding.decode(chunk)
-        except CODING_ERRORS:
-            break
-        changed = _with_tag(start, tag, reply.headers["Content-Type"])
-        if changed or len(start) > _LOOKAHEAD:
-            break
+    taken: list[bytes] | None = []
+    start, changed, searched = b"", None, 0
+
+    async def noted() -> AsyncIterator[bytes]:
+        async for chunk in rest:
+            if taken is not None:
+                taken.append(chunk)
+            yield chunk
+
+    plain = _decode(noted(), coding)
+    with suppress(*CODING_ERRORS):
+        async for piece in plain:
+            start += piece
+            if piece:
+                changed, searched = _with_tag(start, tag, reply.headers["Content-Type"], searched)
+            if changed or len(start) > _LOOKAHEAD:
+                break
     if changed is None:
-        reply.body = _chain(taken, rest)
+        reply.body = _chain(taken or [], rest)
         return
-    reply.body = _recode(changed, rest, coding)
+    taken = None
+    reply.body = _recode(changed, plain, coding)
     length = reply.headers.popall("Content-Length", None)
     if length and "Content-Encoding" not in reply.headers:
         reply.headers["Content-Length"] = str(int(length[0]) + len(changed) - len(start))
@@ -57,18 +67,22 @@ def _is_page(reply: Reply) -> bool:
     )
 
 
-def _with_tag(start: bytes, tag: str, content_type: str) -> bytes | None:
+def _with_tag(start: bytes, tag: str, content_type: str, searched: int) -> tuple[bytes | None, int]:
+    """Also says where to go on from when more has come: at the last comment, which may still be open."""
     # Every other encoding of the web writes markup as ASCII, and Latin-1 keeps the remaining bytes as they are.
     encoding, whole = "latin-1", len(start)
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or "utf-16" in content_type.lower():
         big = start.startswith(codecs.BOM_UTF16_BE) or "utf-16be" in content_type.lower()
         encoding, whole = "utf-16-be" if big else "utf-16-le", whole - whole % 2
     text = start[:whole].decode(encoding, "surrogatepass")
-    place = next((found.start() for found in _PLACE.finditer(text) if found[1]), None)
-    # A fragment that a script asked for is left alone.
-    if place is None or not _DOCUMENT.search(text, 0, place):
-        return None
-    return (text[:place] + tag + text[place:]).encode(encoding, "surrogatepass") + start[whole:]
+    for found in _PLACE.finditer(text, searched):
+        searched = place = found.start()
+        if found[1]:
+            # A fragment that a script asked for is left alone.
+            if not _DOCUMENT.search(text, 0, place):
+                break
+            return (text[:place] + tag + text[place:]).encode(encoding, "surrogatepass") + start[whole:], searched
+    return None, searched
 
 
 def _weaken_validators(headers: Headers) -> None:
@@ -87,11 +101,20 @@ async def _chain(first: list[bytes], rest: AsyncIterator[bytes] | None = None) -
             yield chunk
 
 
-async def _recode(start: bytes, rest: AsyncIterator[bytes], coding: Coding) -> AsyncIterator[bytes]:
+async def _decode(chunks: AsyncIterator[bytes], coding: Coding) -> AsyncIterator[bytes]:
+    async for chunk in chunks:
+        for number, piece in enumerate(coding.decode(chunk)):
+            if number:
+                await asyncio.sleep(0)  # Nothing else here waits while the caller keeps up.
+            yield piece
+
+
+async def _recode(start: bytes, plain: AsyncIterator[bytes], coding: Coding) -> AsyncIterator[bytes]:
     yield coding.encode(start)
     try:
-        async for chunk in rest:
-            yield coding.encode(coding.decode(chunk))
+        async for piece in plain:
+            if piece:
+                yield coding.encode(piece)
         yield coding.finish()
     except CODING_ERRORS:
         raise Refusal(Reason.UPSTREAM_UNAVAILABLE, "the CMS's page is not compressed as it says") from None

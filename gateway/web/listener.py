@@ -9,6 +9,7 @@ from contextlib import suppress
 
 from aiohttp import web
 
+from gateway.cms.patterns import renew_allowance
 from gateway.config.document import SettingsError
 from gateway.config.settings import TimeoutSettings
 from gateway.config.values import HostPort
@@ -18,6 +19,8 @@ Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
 
 
 _LONGEST_TARGET = 16 * 1024
+# aiohttp parses a sixteenth as many chunks of a body in one go.
+_READ_BUFFER = 64 * 1024
 _TOO_SLOW = b"HTTP/1.1 408 Request Timeout\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"
 
 
@@ -31,6 +34,7 @@ class _Server(web.Server):
             auto_decompress=False,
             max_line_size=_LONGEST_TARGET,
             max_field_size=HEADER_LIMIT,
+            read_bufsize=_READ_BUFFER,
             keepalive_timeout=timeouts.keep_alive,
         )
         self._head_limit = timeouts.head
@@ -89,6 +93,7 @@ class Listener:
 
     async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
         self._server.heard_from(request.protocol)
+        renew_allowance()
         self._in_flight += 1
         try:
             response = await self._handler(request)

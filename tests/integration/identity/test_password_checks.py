@@ -4,6 +4,7 @@ import secrets
 
 import pytest
 
+from gateway.cms.patterns import pattern
 from tests.support.cms import PASSWORD
 
 system = pytest.mark.system
@@ -44,6 +45,16 @@ async def test_guesses_at_the_current_password_lock_the_account_and_slips_in_the
     assert (await form(named_cms, thief.copy(address="203.0.113.8"), PASSWORD)).reason == "account_locked"
     assert (await gateway.client().log_in(account)).reason == "account_locked"
     await named_cms.change_password(owner, account, NEW)
+
+
+async def test_a_guess_counts_though_it_is_padded_to_make_the_reply_too_large_to_read(lab, wagtail, monkeypatch):
+    monkeypatch.setattr(pattern, "_LONGEST_TEXT", 200_000)
+    gateway, account = await lab.start(wagtail), await wagtail.new_account()
+    thief = (await gateway.client().signed_in(account)).bare().copy(address="203.0.113.7")
+    fields = {"password-old_password": "Wrong-pass-1", "password-new_password1": NEW, "password-new_password2": NEW}
+    fields["name_email-first_name"] = '"' * 40_000
+    results = [await wagtail.post(thief, "/admin/account/", fields) for _ in range(5)]
+    assert [result.reason for result in results] == [None] * 4 + ["account_locked"]
 
 
 @system
