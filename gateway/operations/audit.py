@@ -107,9 +107,8 @@ class AuditOperations:
         return await self.newest(ask.selection(self.clock.now()), ask)
 
     async def newest(self, selection: Selection, ask: Paged) -> Page[EntryView]:
-        found = await self.database.query_for_report(lambda tx: tx.audit.newest(selection, ask.after, ask.limit + 1))
-        shown = found[: ask.limit]
-        return Page(items=[EntryView.of(entry) for entry in shown], next=shown[-1].id if found[ask.limit :] else None)
+        shown, more = await self.database.query_for_report(lambda tx: tx.audit.newest(selection, ask.after, ask.limit))
+        return Page(items=[EntryView.of(entry) for entry in shown], next=shown[-1].id if more else None)
 
     async def one(self, _by: Agent, ask: OneEntry) -> EntryView:
         """Show one audit entry."""
@@ -135,7 +134,8 @@ class AuditOperations:
 
     async def _pages(self, selection: Selection, last_id: int) -> AsyncIterator[list[EntryView]]:
         async def read(tx: Transaction, after: int | None) -> list[Entry]:
-            return [entry for entry in await tx.audit.oldest(selection, after, _EXPORT_PAGE) if entry.id <= last_id]
+            found = await tx.audit.oldest(selection, after, _EXPORT_PAGE, fewer_if_large=True)
+            return [entry for entry in found if entry.id <= last_id]
 
         after = None
         while page := await self.database.query_for_report(partial(read, after=after)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 from sqlalchemy import ColumnElement, Select, bindparam, func, literal_column, select
@@ -13,6 +14,8 @@ from gateway.store.tables import audit, audit_marks
 _DISORDER = 10_000
 _HOUR = 3_600_000
 _SAMPLE = 500
+# Of details. An editor decides how large an entry is, and a page is parsed and written in one go.
+_MOST_PAGE_CHARACTERS = 256 * 1024
 _ADD = audit.insert()
 _HIGHEST_ID = select(func.max(audit.c.id))
 _MARKS = select(audit_marks)
@@ -70,13 +73,18 @@ class AuditQueries(Queries):
         row = (await self._run(select(audit).where(audit.c.id == entry_id))).first()
         return Entry(*row) if row else None
 
-    async def newest(self, selection: Selection, before_id: int | None, limit: int) -> list[Entry]:
-        return await self._page(
-            selection, [] if before_id is None else [audit.c.id < before_id], audit.c.id.desc(), limit
-        )
+    async def newest(self, selection: Selection, before_id: int | None, limit: int) -> tuple[list[Entry], bool]:
+        """And whether there are more. Fewer than the limit, if they are large."""
+        bounds = [] if before_id is None else [audit.c.id < before_id]
+        ids = await self._ids(selection, bounds, audit.c.id.desc(), limit + 1)
+        entries = await self._entries(await self._fitting(ids[:limit]), audit.c.id.desc())
+        return entries, 0 < len(entries) < len(ids)
 
-    async def oldest(self, selection: Selection, after_id: int | None, limit: int) -> list[Entry]:
-        return await self._page(selection, [] if after_id is None else [audit.c.id > after_id], audit.c.id.asc(), limit)
+    async def oldest(
+        self, selection: Selection, after_id: int | None, limit: int, *, fewer_if_large: bool = False
+    ) -> list[Entry]:
+        ids = await self._ids(selection, [] if after_id is None else [audit.c.id > after_id], audit.c.id.asc(), limit)
+        return await self._entries(await self._fitting(ids) if fewer_if_large else ids, audit.c.id.asc())
 
     async def top(self, column: str, selection: Selection, limit: int) -> list[tuple[str, int]]:
         value, total = audit.c[column], func.sum(audit.c["count"]).label("total")
@@ -99,15 +107,24 @@ class AuditQueries(Queries):
         if not (await self._run(_MOVE_MARK, values | {"which": name})).rowcount:
             await self._run(audit_marks.insert().values(name=name, **values))
 
-    async def _page(
+    async def _ids(
         self, selection: Selection, bounds: list[ColumnElement[bool]], order: ColumnElement[Any], limit: int
-    ) -> list[Entry]:
+    ) -> list[int]:
         """Walks the index of the rarest value asked for. Left to themselves, the planners often walk a common one's."""
         rarest = await self._rarest(selection)
         query = (
             select(audit.c.id).where(*bounds, *await self._conditions(selection, rarest)).order_by(order).limit(limit)
         )
-        ids = list((await self._run(_on_index(query, rarest) if rarest else query)).scalars())
+        return list((await self._run(_on_index(query, rarest) if rarest else query)).scalars())
+
+    async def _fitting(self, ids: list[int]) -> list[int]:
+        """The first ones, up to the one that fills a page."""
+        query = select(audit.c.id, func.length(audit.c.details)).where(audit.c.id.in_(ids))
+        sizes = {row[0]: row[1] or 0 for row in await self._run(query)}
+        before_each = accumulate((sizes.get(each, 0) for each in ids), initial=0)
+        return [each for each, size in zip(ids, before_each, strict=False) if size < _MOST_PAGE_CHARACTERS]
+
+    async def _entries(self, ids: list[int], order: ColumnElement[Any]) -> list[Entry]:
         return [Entry(*row) for row in await self._run(select(audit).where(audit.c.id.in_(ids)).order_by(order))]
 
     async def _rarest(self, selection: Selection) -> str | None:

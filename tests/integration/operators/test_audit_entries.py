@@ -125,6 +125,24 @@ async def test_a_sign_in_that_the_cms_garbles_and_a_logout_that_it_fails_are_ses
 
 
 @pytest.mark.every_engine
+async def test_a_page_of_large_entries_ends_early_and_the_next_goes_on_from_there(lab, stand_in):
+    gateway = await lab.start(stand_in)
+
+    async def record(tx):
+        for _ in range(60):
+            gateway.parts.events.record(tx, Event(Kind.WRITE, None, data={"after": {"text": "word " * 1800}}))
+
+    await gateway.parts.database.write(record)
+    operator = await gateway.operator()
+    first = (await operator.api("GET", "audit?event=write&limit=500")).json
+    assert 20 < len(first["items"]) < 40 and first["next"] == first["items"][-1]["id"]
+    listed = await gateway.command("audit", "list", "--event", "write", "--limit", "500", "--json")
+    exported = await operator.api("GET", "audit/export?event=write&format=jsonl")
+    assert [entry["id"] for entry in json.loads(listed.output)][::-1] == list(range(1, 61))
+    assert [json.loads(line)["id"] for line in exported.text.splitlines()] == list(range(1, 61))
+
+
+@pytest.mark.every_engine
 async def test_filters_pages_and_statistics(lab, stand_in):
     geo = {"database": write_countries(lab.folder / "geo", WORLD)}
     gateway = await lab.start(stand_in, failban={"geo": geo})
