@@ -99,7 +99,7 @@ class Rules:
         self.challenge_desk = ChallengeDesk(factors, database)
         self.listings = listings = Listings(settings, profile, accounts, sessions, events)
         self.unconfirmed = unconfirmed = UnconfirmedAccounts(profile, accounts, changes, listings, policy, events)
-        self.updates = updates = AccountUpdates(profile, accounts, unconfirmed, sessions, challenges, events)
+        self.updates = updates = AccountUpdates(profile, accounts, unconfirmed, sessions, challenges, lockout, events)
         self.inquiry = SessionInquiry(profile, self.carrier, cms, clock)
         self.verifier = Verifier(
             interval=settings.sessions.verify_every,

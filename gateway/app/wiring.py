@@ -6,6 +6,7 @@ from gateway.app.site import Site
 from gateway.cms.router import Router
 from gateway.config.settings import Door, Settings
 from gateway.guards.flood import Flood
+from gateway.guards.lookup_allowance import LookupAllowance
 from gateway.guards.rate_limits import RateLimit
 from gateway.pipeline.account_watch import AccountWatch
 from gateway.pipeline.current_password import CurrentPassword
@@ -98,7 +99,9 @@ class Gateway(Rules):
             forwarder=forwarder,
             current_password=CurrentPassword(attempts, devices, database),
             renewals=Renewals(profile, carrier, sessions, verifier, logouts, database),
-            account_watch=AccountWatch(profile.top_role, cms, self.updates, verifier, database, follow_ups),
+            account_watch=AccountWatch(
+                profile.top_role, cms, self.updates, verifier, database, follow_ups, LookupAllowance(clock)
+            ),
             password_watch=PasswordWatch(
                 profile.password_ends_sessions, password_check, self.changes, verifier, database, follow_ups
             ),

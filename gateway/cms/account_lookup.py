@@ -6,6 +6,7 @@ from enum import Enum, auto
 from gateway.cms.calls import CmsCalls, Conversation, Misfit
 from gateway.cms.route import AccountChange
 from gateway.cms.session import CmsSession
+from gateway.proxy.limits import TooCostly
 from gateway.store.text import storable
 
 
@@ -21,6 +22,8 @@ class NotShown(Enum):
     GONE = auto()
     # The session may not see it.
     DENIED = auto()
+    # Its owner may have padded it, which must not stop anyone from removing them.
+    TOO_LARGE = auto()
     UNKNOWN = auto()
 
 
@@ -34,7 +37,10 @@ class AccountLookup:
 
     async def snapshot(self, cms_id: str) -> Snapshot | NotShown:
         """Raises Refusal if the CMS fails."""
-        talk = await self._ask(Conversation(self.session, self.location, {"which": [cms_id], "id": [cms_id]}))
+        try:
+            talk = await self._ask(Conversation(self.session, self.location, {"which": [cms_id], "id": [cms_id]}))
+        except TooCostly:
+            return NotShown.TOO_LARGE
         if name := talk.first("name"):
             # The first is the id as it was asked for, which has many spellings.
             told_id, email = next(iter(talk.found["id"][1:]), None), talk.first("email")

@@ -77,8 +77,15 @@ class Conversation:
             raise Misfit("the CMS gave a value that cannot be sent back to it")
         return text
 
-    def fill_all(self, templates: Mapping[str, str]) -> dict[str, Any]:
-        return {name: self.fill(template) for name, template in templates.items()}
+    def fill_all(self, templates: Mapping[str, object]) -> dict[str, Any]:
+        return {name: self._filled(template) for name, template in templates.items()}
+
+    def _filled(self, template: object) -> object:
+        if isinstance(template, list):
+            return [self._filled(each) for each in template]
+        if isinstance(template, dict):
+            return self.fill_all(template)
+        return self.fill(template) if isinstance(template, str) else template
 
 
 class CmsCalls:
@@ -123,6 +130,10 @@ class CmsCalls:
             # The login's Host was the caller's to choose, and one with which no logout works would outlive its end.
             talk.session = replace(talk.session, scheme=site.scheme, host=site.host)
         for call in calls:
+            if call.narrows and call.narrows not in talk.found.get("roles", ()):
+                for doubtful in (talk.unsure_roles, talk.unclear_roles):
+                    doubtful += [call.role] if call.role and call.narrows in doubtful else []
+                continue
             answer = await self._send(call, talk)
             if not answer.shows(call.ok):
                 broken, denied, talk.declined = _is_fault(answer.status), self.denies(answer, call.denied), answer

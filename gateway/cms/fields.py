@@ -1,13 +1,14 @@
 """Reads the fields of a body, refusing whatever two parsers might read differently, and writes them back."""
 
 import json
-import re
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 from urllib.parse import urlencode
 
-from multipart import MultipartError, MultipartSegment, PushMultipartParser, parse_options_header
+from multipart import MultipartSegment, parse_options_header
 
+from gateway.cms.parts import Parts
 from gateway.cms.profile import Dialect, Encoding
 from gateway.proxy.escapes import split_query
 from gateway.proxy.headers import Headers
@@ -22,7 +23,8 @@ MOST_PARSED_BYTES = 128 * 1024
 MOST_FIELDS = 2000
 MOST_VALUES = 5000
 _LONGEST_CONTENT_TYPE = 2048
-_PLAIN_PART = re.compile(r'form-data; ?name=("[^"\\\s][^"\\]*(?<!\s)"|[\w.-]+)(; ?filename=".*)?', re.IGNORECASE)
+# PHP drops the fields beyond its max_input_vars, which is 1,000 unless a site has raised it.
+PHP_SURELY_READS = 1000
 
 
 def parse_fields(headers: Headers, body: bytes) -> Fields:
@@ -36,6 +38,8 @@ def parse_fields(headers: Headers, body: bytes) -> Fields:
     if len(body) > MOST_PARSED_BYTES:
         raise TooCostly(f"the fields here may take {MOST_PARSED_BYTES // 1024} KiB, and must be well formed")
     content_type, options = content_type_of(headers)
+    if headers["Content-Type"].lower().count("charset") > ("charset" in options) or "*=" in headers["Content-Type"]:
+        raise _unreadable("the Content-Type is written in an unusual way")
     _require_utf8(options.get("charset"))
     try:
         match content_type:
@@ -44,8 +48,8 @@ def parse_fields(headers: Headers, body: bytes) -> Fields:
             case "application/x-www-form-urlencoded":
                 return parse_query(body.decode())
             case "multipart/form-data":
-                return _from_multipart(body, options.get("boundary", ""))
-    except (ValueError, RecursionError, MultipartError):
+                return _from_multipart(body, Parts(headers["Content-Type"]))
+    except (ValueError, RecursionError):
         raise _unreadable("the body is malformed") from None
     raise _unreadable("the body must be JSON or a form")
 
@@ -165,31 +169,23 @@ def _is_deeper(value: object, limit: int) -> bool:
     return inner is not None and (limit == 0 or any(_is_deeper(item, limit - 1) for item in inner))
 
 
-def _from_multipart(body: bytes, boundary: str) -> Fields:
+def _from_multipart(body: bytes, parts: Parts) -> Fields:
     fields: Fields = []
-    name, value, parts, options = None, bytearray(), 0, 0
-    with PushMultipartParser(boundary, strict=True) as parser:
-        for piece in parser.parse(body):
-            if isinstance(piece, MultipartSegment):
-                parts += 1
-                options += sum(1 + text.count(";") for _, text in piece.headerlist)
-                if parts > MOST_FIELDS or options > 4 * MOST_FIELDS:
-                    raise _too_many_fields()
-                _require_plain(piece)
-                name, value = piece.name if not piece.filename else None, bytearray()
-            elif name is not None and piece is not None:
-                value += piece
-            elif name is not None:
-                fields.append((name, value.decode()))
+    name, value, count, options = None, bytearray(), 0, 0
+    for piece in chain(parts.feed(body), parts.feed(b"")):
+        if isinstance(piece, MultipartSegment):
+            count += 1
+            options += sum(1 + text.count(";") for _, text in piece.headerlist)
+            if count > MOST_FIELDS or options > 4 * MOST_FIELDS:
+                raise _too_many_fields()
+            if not piece.filename:
+                _require_utf8(piece.charset)
+            name, value = piece.name if not piece.filename else None, bytearray()
+        elif name is not None and piece is not None:
+            value += piece
+        elif name is not None:
+            fields.append((name, value.decode()))
     return fields
-
-
-def _require_plain(part: MultipartSegment) -> None:
-    dispositions = [value for name, value in part.headerlist if name == "Content-Disposition"]
-    if len(dispositions) != 1 or not _PLAIN_PART.fullmatch(dispositions[0]) or part.header("Content-Transfer-Encoding"):
-        raise _unreadable("a part of the form is written in an unusual way")
-    if not part.filename:
-        _require_utf8(part.charset)
 
 
 def _require_utf8(charset: str | None) -> None:

@@ -10,6 +10,7 @@ from gateway.cms.calls import CmsCalls, Conversation, Misfit
 from gateway.cms.credentials import Carrier
 from gateway.cms.profile import Profile
 from gateway.cms.session import CmsSession, Identity
+from gateway.proxy.limits import TooCostly
 from gateway.refusal import Refusal
 from gateway.store.sessions import Session
 
@@ -39,6 +40,9 @@ class SessionInquiry:
             await self.cms.run(self.profile.whoami, talk)
         except Misfit as misfit:
             return self._refused(talk) if misfit.denied else Unverified.NO_ANSWER
+        except TooCostly:
+            # Its owner may have padded their profile, so that a demotion would never be noticed.
+            return Unverified.SIGNED_OUT
         except Refusal:
             return Unverified.NO_ANSWER
         identity = self.cms.identity_in(talk, account.name)

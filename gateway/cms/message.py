@@ -1,9 +1,10 @@
 """Picks values out of a request or a reply with a profile's selectors."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
-from gateway.cms.fields import Fields, parse_fields, read_as, values_at
+from gateway.cms.fields import PHP_SURELY_READS, Fields, content_type_of, parse_fields, read_as, values_at
 from gateway.cms.profile import Dialect, Profile
 from gateway.cms.replies import form_values, parse_json
 from gateway.cms.route import PasswordChange
@@ -14,6 +15,7 @@ from gateway.proxy.headers import Headers
 from gateway.proxy.limits import TooCostly
 from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target
+from gateway.refusal import Reason, Refusal
 
 _FORMS = ("application/x-www-form-urlencoded", "multipart/form-data")
 
@@ -52,6 +54,7 @@ class Question(Message):
     def __init__(self, profile: Profile, method: str, target: Target, headers: Headers, body: bytes | None) -> None:
         self._dialect = profile.dialect
         self._method_overrides = profile.method_overrides
+        self._status_hidden_by = profile.status_hidden_by
         self._values = profile.values
         self._method = method
         self._target = target
@@ -67,9 +70,11 @@ class Question(Message):
             case "cookie":
                 return [cookie.value for cookie in sent_cookies(self._headers) if cookie.name == name]
             case "query":
-                return self._kept(name, [value for key, value in self._query if key == name])
+                return self._as_php_reads(name, self._query, lambda some: [value for key, value in some if key == name])
+            case "body" if self._is_form:
+                return self._as_php_reads(name, self.fields, lambda some: values_at(some, name), self._empty_fields)
             case "body":
-                return self._kept(name, values_at(self.fields, name)) if self._is_form else values_at(self.fields, name)
+                return values_at(self.fields, name)
             case "form":
                 return self.select(f"body.{name}") if self._method == "POST" and self._is_form else []
             case "value":
@@ -92,9 +97,32 @@ class Question(Message):
     def new_passwords(self, rules: PasswordChange) -> list[str]:
         return [value for selector in rules.new for value in self.select(selector)] if self.meets(rules.where) else []
 
-    def _kept(self, name: str, values: list[str]) -> list[str]:
-        """Of a field that is given twice, PHP keeps the last."""
-        return values[-1:] if self._dialect is Dialect.PHP and not name.endswith("[]") else values
+    @property
+    def hides_status(self) -> bool:
+        return any(map(self.select, self._status_hidden_by))
+
+    @property
+    def has_late_fields(self) -> bool:
+        """Whether the form is so long that the CMS may not read it to its end."""
+        is_php_form = self._dialect is Dialect.PHP and self._is_form
+        return is_php_form and len(self.fields) + self._empty_fields > PHP_SURELY_READS
+
+    def _as_php_reads(
+        self, name: str, fields: Fields, find: Callable[[Fields], list[str]], empty: int = 0
+    ) -> list[str]:
+        """Of a field that is given twice, PHP keeps the last. But it may stop before that."""
+        if self._dialect is not Dialect.PHP or name.endswith("[]"):
+            return find(fields)
+        if len(fields) + empty > PHP_SURELY_READS and find(fields[max(PHP_SURELY_READS - empty, 0) :]):
+            raise Refusal(Reason.BAD_REQUEST, f"the field {name} has to be among the first {PHP_SURELY_READS}")
+        return find(fields)[-1:]
+
+    @cached_property
+    def _empty_fields(self) -> int:
+        """PHP counts them, and `fields` has none of them."""
+        if not self._body or content_type_of(self._headers)[0] == "multipart/form-data":
+            return 0
+        return max(self._body.count(b"&") + 1 - len(self.fields), 0)
 
     @cached_property
     def _is_form(self) -> bool:

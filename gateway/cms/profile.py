@@ -173,6 +173,8 @@ class Profile(Section):
     routes: Many[Route]
     writes: Many[Write] = ()
     method_overrides: Many[Selector] = ()
+    # With any of these, the CMS answers even a refusal as a success.
+    status_hidden_by: Many[Selector] = ()
     member_roles: Many[str] = ()
     # An account with no role at all is a member too. It is implied wherever members can sign in.
     needs_role: bool = False
@@ -197,6 +199,12 @@ class Profile(Section):
         if any("roles" in call.take for call in self.whoami) or known.issuperset(roles):
             return None
         return f"the roles that this profile can tell are: {', '.join(sorted(known)) or 'none'}"
+
+    @property
+    def managing_role(self) -> str | None:
+        """The role that manages the console by default: the top one, or one that a probe narrows it to."""
+        narrower = (call.role for call in self.whoami if call.narrows and call.narrows == self.top_role)
+        return next(narrower, self.top_role)
 
     def has_no_rights(self, roles: Iterable[str]) -> bool:
         """Whether these are a member's roles at most."""

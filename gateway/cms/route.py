@@ -113,6 +113,8 @@ class Route(Match):
     counts: bool = True
     # The page for changing the password needs it.
     when_expired: bool = False
+    # Why such a request is turned away: the CMS might take it for another route than the gateway would.
+    refuse: str | None = None
 
     ok: Outcome = Outcome(status=(200,))
     failed: Outcome | None = None

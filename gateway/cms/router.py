@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from gateway.cms.bodies import MOST_UNAUTHENTICATED_BYTES
-from gateway.cms.fields import Fields
+from gateway.cms.fields import PHP_SURELY_READS
 from gateway.cms.globs import Globs
 from gateway.cms.message import Question
 from gateway.cms.profile import Profile
@@ -52,7 +52,7 @@ class Router:
 
         def plain(route: Route) -> bool:
             return route.kind is RouteKind.PUBLIC and not (
-                counted(route) or route.canonical or route.password or route.websocket
+                counted(route) or route.canonical or route.password or route.websocket or route.refuse
             )
 
         def added(like: Route, paths: Iterable[str]) -> Route:
@@ -61,10 +61,12 @@ class Router:
         self._added_guard = added(guarded, _with_subpaths(upstream.guarded_paths))
         # Such a route is there only to be counted. Otherwise its requests are whatever they would be without it.
         declared = [route for route in profile.routes if route.is_public or not route.door or counted(route)]
+        refused = [route for route in declared if route.refuse]
         doors = [route for route in declared if route.login and route.login.password]
-        others = [route for route in declared if route not in doors]
+        others = [route for route in declared if route not in doors and route not in refused]
         # The first match wins, so no setting can hide a login with a password.
         routes = [
+            *refused,
             *doors,
             added(sso, upstream.sso_callbacks),
             *others,
@@ -92,12 +94,23 @@ class Router:
         if choices.certain:
             return choices.certain
         question = self.question(method, target, headers, body)
-        if body:
-            try:
-                question.fields  # noqa: B018
-            except Refusal as refusal:
-                question.fields = self._despite(refusal, choices, headers, body)
-        return _choose(choices, question)
+        if not body:
+            return _choose(choices, question)
+        unreadable = None
+        try:
+            question.fields  # noqa: B018
+        except Refusal as refusal:
+            unreadable = refusal
+        if not (unreadable or question.has_late_fields):
+            return _choose(choices, question)
+        # The gateway would not parse it, but a CMS might, or a part of it.
+        try:
+            sieve = self._sieve(choices, headers)
+            sieve.feed(body)
+            sieve.feed(b"")
+        except Refusal as refusal:
+            raise unreadable or refusal from None
+        return _choose_by_sieve(choices, self.question(method, target, headers, None), sieve)
 
     async def classify_by_body(self, method: str, target: Target, headers: Headers, body: Body) -> Route:
         """After BodyNeeded. A body that is too large to parse is searched for the fields that decide."""
@@ -111,7 +124,7 @@ class Router:
             async for piece in in_slices(whole):
                 sieve.feed(piece)
             sieve.feed(b"")
-            return _choose(choices, question)
+            return _choose_by_sieve(choices, question, sieve)
         # It is taken to have none of them, and is cut off if one comes that would have made a difference.
         assumed = _choose(choices, question)
 
@@ -143,23 +156,17 @@ class Router:
             try:
                 question.fields  # noqa: B018
             except Refusal:
-                question.fields, unread = [], True
+                question, unread = self.question(method, target, headers, b""), True
+            if question.has_late_fields:
+                early = question.fields[:PHP_SURELY_READS]
+                question, unread = self.question(method, target, headers, b""), True
+                question.fields = early
         if unread:
             rules = [rule for rule in rules if not (rule.skip and self._fields_of(rule))]
         return next((rule for rule in rules if (by_editor or rule.anyone) and _fits(rule, question)), None)
 
     def question(self, method: str, target: Target, headers: Headers, body: bytes | None) -> Question:
         return Question(self._profile, method, target, headers, body)
-
-    def _despite(self, refusal: Refusal, choices: _Choices, headers: Headers, body: bytes) -> Fields:
-        """The fields that decide, from a body that the gateway would not parse but a CMS might."""
-        try:
-            sieve = self._sieve(choices, headers)
-            sieve.feed(body)
-            sieve.feed(b"")
-        except Refusal:
-            raise refusal from None
-        return sieve.fields
 
     def _sieve(self, choices: _Choices, headers: Headers) -> Sieve:
         matches = {id(choice.match): choice.match for each in choices.for_each_reading for choice in each}
@@ -183,7 +190,7 @@ class Router:
         method, _, path = line.partition(" ")
         found = [self._choices_on(method, groups) for groups in self._groups_for[path]]
         first = found[0][0]
-        is_certain = len(found) == 1 and not (first.match.where or first.match.unless)
+        is_certain = len(found) == 1 and not (first.match.where or first.match.unless or first.route.refuse)
         return _Choices(found, first.route if is_certain else None)
 
     def _choices_on(self, method: str, groups: set[int]) -> list[_Choice]:
@@ -234,7 +241,21 @@ def _choose(choices: _Choices, question: Question) -> Route:
                 chosen = route
                 break
     assert chosen is not None  # noqa: S101 - The last choice has no conditions.
+    if chosen.refuse:
+        raise Refusal(Reason.BAD_REQUEST, chosen.refuse)
     return chosen
+
+
+def _choose_by_sieve(choices: _Choices, question: Question, sieve: Sieve) -> Route:
+    """A route that is right wherever the CMS stops reading."""
+    routes = []
+    for count in range(sieve.sure, len(sieve.fields) + 1):
+        question.fields = sieve.fields[:count]
+        routes.append(_choose(choices, question))
+    for route in routes:
+        if all(other is route or _covers(route, other) for other in routes):
+            return route
+    raise Refusal(Reason.BAD_REQUEST, "a field that decides what this request is comes after too many others")
 
 
 def _fits(match: Match, question: Question) -> bool:

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, JsonValue
 
 from gateway.cms.patterns import Pattern
 from gateway.config.values import HeaderName, Many, Section
@@ -61,10 +61,12 @@ class Call(Section):
     path: str
     headers: dict[HeaderName, str] = Field(default_factory=dict)
     cookies: dict[HeaderName, str] = Field(default_factory=dict)
-    body: dict[str, str] | None = None
+    body: dict[str, JsonValue] | None = None
     ok: Outcome = Outcome(status=(200,))
     optional: bool = False
     take: dict[str, Pick] = Field(default_factory=dict)
     role: str | None = None
+    # It is made only for a session that an earlier call has shown to have this role.
+    narrows: str | None = None
     # The CMS's no to the session. By default 401, 403, or a redirect to a login page.
     denied: Outcome | None = None

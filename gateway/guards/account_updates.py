@@ -8,6 +8,7 @@ from gateway.events.bus import Events
 from gateway.events.event import Caller, Event, Kind
 from gateway.guards.accounts import Accounts
 from gateway.guards.factors.challenges import Challenges
+from gateway.guards.lockout import Lockout
 from gateway.guards.sessions import Sessions
 from gateway.guards.unconfirmed import UnconfirmedAccounts
 from gateway.refusal import Reason
@@ -25,6 +26,7 @@ class AccountUpdates:
     unconfirmed: UnconfirmedAccounts
     sessions: Sessions
     challenges: Challenges
+    lockout: Lockout
     events: Events
 
     def is_news(self, session: Session, identity: Identity) -> bool:
@@ -39,8 +41,11 @@ class AccountUpdates:
             await tx.verifications.schedule(session.id, HINTED)
         elif not self.profile.end_session and self.unconfirmed.may_be_another(account, identity):
             # A token that the CMS cannot revoke holds no more than an id, and goes to whoever has that id next.
-            await self.unconfirmed.settle(tx, account, identity, None)
+            # Asked twice, since a rename in the panel is recorded only a moment after the CMS shows it.
+            if not await tx.verifications.doubt(session.id, tx.now):
+                await self.unconfirmed.settle(tx, account, identity, None)
         else:
+            await tx.verifications.clear_doubt(session.id)
             await self.end_outgrown_sessions(tx, account, identity.roles)
             await self.save(tx, account, identity, None)
 
@@ -53,6 +58,7 @@ class AccountUpdates:
         if former and former.id != account.id:
             await self.unconfirmed.displaced(tx, former, caller)
         await self.accounts.update(tx, updated)
+        await self.lockout.carry_over(tx, self.accounts.as_subject(account), self.accounts.as_subject(updated))
         if set(updated.roles) != set(account.roles):
             # A sign-in that waits for its factor would bring the old roles back.
             await self.challenges.void(tx, account)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from gateway.cms.names import likeness, looks_like_a_name, spelling
+from gateway.cms.names import is_plain, likeness, looks_like_a_name, spelling
 from gateway.cms.profile import Profile
 from gateway.cms.session import Identity
 from gateway.guards.cms_kind import claim_for_cms
@@ -48,16 +48,26 @@ class Accounts:
             return storable(spelling(typed, self._folds))
         return f"hidden-{self._likeness(typed)[:8]}"
 
-    async def meant_by(self, tx: Transaction, name_or_id: str) -> list[Account]:
-        """For an operator, who may type any of an account's names."""
+    async def meant_by(self, tx: Transaction, name_or_id: str, *, deleted_too: bool = False) -> list[Account]:
+        """For an operator, who may type any of an account's names. A deleted one gives way to its successor."""
         account = await tx.accounts.get(name_or_id)
         found = [account] if account else await tx.accounts.named(name_or_id, self._likeness(name_or_id))
-        return found or await tx.accounts.claimed_by(name_or_id)
+        present = [each for each in found if deleted_too or not each.deleted_at]
+        return present or found or await tx.accounts.claimed_by(name_or_id)
 
     async def with_name(self, tx: Transaction, name: str) -> Account | None:
         """By its own name, and not by an address that signs in to it."""
         account = await tx.accounts.by_spelling(self._spelling(name))
         return account if account and self._spelling(account.name) == self._spelling(name) else None
+
+    async def only_look_alike(self, tx: Transaction, name: str) -> Account | None:
+        alike = await tx.accounts.alike(self._likeness(name), None)
+        return alike[0] if len(alike) == 1 else None
+
+    def would_be_rewritten(self, name: str) -> bool:
+        """By the CMS, into a name that may be any account's."""
+        refuse = self._profile.names.refuse
+        return not is_plain(name) or bool(refuse and refuse.search(name))
 
     def is_member(self, account: Account) -> bool:
         return self._is_member(account.roles)
@@ -69,7 +79,15 @@ class Accounts:
         # By address only for a newcomer: any editor can take another's, and could so shut them out.
         email = None if account.signed_in_at else account.email or account.name
         alike = await tx.accounts.alike(self._likeness(account.name), email)
-        return [other for other in alike if other.id != account.id and not self.is_member(other)]
+        return [other for other in alike if other.id != account.id and self._may_be_one(account, other)]
+
+    def _may_be_one(self, account: Account, other: Account) -> bool:
+        if self.is_member(other):
+            return False
+        if "@" in account.name + other.name or self._likeness(account.name) == self._likeness(other.name):
+            return True
+        # Each has a name of its own, so an address that the other has taken since says nothing.
+        return (other.pinned_email or "").lower() == (account.email or account.name).lower()
 
     def as_subject(self, account: Account) -> Subject:
         return Subject(account.name, self._likeness(account.name), self._spelling(account.name), account)
@@ -91,7 +109,7 @@ class Accounts:
         if await claim_for_cms(tx, self._profile):
             # A replica with another profile began on the same empty database.
             raise Refusal(Reason.DATABASE_UNAVAILABLE, "the database holds the accounts of another kind of CMS")
-        if account := await self.find(tx, identity.cms_id, identity.name):
+        if account := await self.find(tx, identity.cms_id, identity.name) or await self._renamed_to(tx, identity):
             if identity.email and not account.mail_to:
                 # The CMS may show an address only later, as to a member who has become an editor.
                 await tx.accounts.update(account := replace(account, chosen_email=identity.email))
@@ -115,9 +133,20 @@ class Accounts:
             await tx.accounts.set_aliases(account.id, {self._spelling(name): self._likeness(name)})
         return account
 
+    async def _renamed_to(self, tx: Transaction, identity: Identity) -> Account | None:
+        """Where accounts go by name: the one that a request set out to give this name, and whose factor applies."""
+        announced = [] if identity.cms_id else await tx.accounts.announced_as(storable(identity.name))
+        key = self._spelling(identity.name)
+        return next((a for a in announced if not a.cms_id and self._spelling(a.announced_name or "") == key), None)
+
     async def refresh(self, tx: Transaction, account: Account, identity: Identity, typed: str | None) -> Account:
         account = replace(
-            account, name=storable(identity.name), email=identity.email, roles=identity.roles, signed_in_at=tx.now
+            account,
+            identity=self._identity(identity.cms_id, identity.name),
+            name=storable(identity.name),
+            email=identity.email,
+            roles=identity.roles,
+            signed_in_at=tx.now,
         )
         await self._save(tx, account, typed)
         if account.claimed_name or account.announced_name:
@@ -154,9 +183,12 @@ class Accounts:
 
         Whoever owned another's name here could guess at it from a known device, and reset the count by signing in.
         """
-        if not self._by_email or "@" not in name:
-            return True
         key = self._spelling(name)
+        if not self._by_email or "@" not in name:
+            # Old Strapi lets an account take another's name, and goes on checking the other's password under it.
+            is_taken_over = bool(account.cms_id) and key != self._spelling(account.pinned_name)
+            holder = await self.with_name(tx, name) if is_taken_over else None
+            return holder is None or holder.id == account.id or bool(holder.deleted_at)
         is_member = self._has_no_rights(account.roles)
         if is_member and key != self._spelling(account.email or ""):
             return False

@@ -29,6 +29,7 @@ async def claim_for_cms(tx: Transaction, profile: Profile) -> str | None:
     if await tx.state.cms() == profile.cms:
         return None
     conflict = await cms_conflict(tx, profile)
-    if profile.cms and not conflict:
+    # With accounts and no credential to tell by, a start with the wrong profile must not settle it.
+    if profile.cms and not conflict and (not await tx.accounts.exist() or await tx.sessions.credential_kinds()):
         await tx.state.set_cms(profile.cms)
     return conflict

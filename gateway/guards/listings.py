@@ -55,11 +55,14 @@ class Listings:
         holders = [account for account in await tx.accounts.ever_listed() if self._accounts.holds(account, text)]
         if current := [account for account in holders if not account.is_retired]:
             return current[0]
-        # Forgetting an account must not hand its entry to one that was there beside it.
-        freed_at = max((account.changed_at for account in holders), default=0)
         known = [*await tx.accounts.pinned_like(spelling(text, self._folds)), *filter(None, [newcomer])]
-        fitting = [each for each in known if each.signed_in_at and each.created_at >= freed_at]
-        return min((each for each in fitting if self._fits(each, text)), key=lambda a: a.created_at, default=None)
+        fitting = [each for each in known if each.signed_in_at and self._fits(each, text)]
+        if last := max(holders, key=lambda account: account.changed_at, default=None):
+            # Forgetting an account must not hand its entry to another that was there beside it.
+            fitting = [each for each in fitting if each.created_at >= last.changed_at or _is_made_anew(last, each)]
+        first = min(fitting, key=lambda account: account.created_at, default=None)
+        successors = [each for each in fitting if first and _is_made_anew(first, each)]
+        return max(successors, key=lambda account: account.signed_in_at, default=first)
 
     async def _bind(self, tx: Transaction, entry: Entry, newcomer: Account | None) -> None:
         account = await self.holder(tx, entry.text, newcomer)
@@ -85,3 +88,11 @@ class Listings:
         return entry == spelling(account.pinned_name, self._folds) and (
             "@" not in entry or email.lower() == entry.lower()
         )
+
+
+def _is_made_anew(old: Account, new: Account) -> bool:
+    """The new one came with the name and e-mail address that the old one still has, so the old one is gone."""
+    is_unchanged = (old.name, old.email) == (old.pinned_name, old.pinned_email)
+    return (
+        bool(old.cms_id and old.email) and is_unchanged and (old.name, old.email) == (new.pinned_name, new.pinned_email)
+    )

@@ -1,7 +1,7 @@
 """Account lockout: too many failures on one counter lock it for a while."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gateway.config.settings import LockoutSettings
 from gateway.config.values import Rate
@@ -80,6 +80,18 @@ class Lockout:
         # Only failures under the account's own names: else the holder of a look-alike name could reset its count.
         if self._settings.reset_on_success:
             await tx.strikes.clear_failures(counter.key, spellings)
+
+    async def carry_over(self, tx: Transaction, old: Subject, new: Subject) -> None:
+        """To an account's new name. Else whoever has its session could rename it, and guess afresh."""
+        if old.likeness == new.likeness:
+            return
+        before, after = [(await tx.strikes.tally(each.likeness, tx.now)).failed for each in (old, new)]
+        for _ in range(before - after):
+            await tx.strikes.add_failure(new.likeness, tx.now + self._settings.forget_after, new.spelling)
+        lock, present = await tx.locks.get(old.likeness), await tx.locks.get(new.likeness)
+        if lock and lock.expires_at > max(tx.now, present.expires_at if present else 0):
+            await tx.locks.remove([new.likeness])
+            await tx.locks.add(replace(lock, counter=new.likeness, likeness=new.likeness, name=new.name))
 
     async def unlock(self, tx: Transaction, subject: Subject, operator: Agent) -> int:
         """Also forgets the failures so far, the devices' too. Returns how many locks held."""

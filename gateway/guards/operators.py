@@ -49,7 +49,7 @@ class Operators:
         database: Database,
         clock: Clock,
     ) -> None:
-        by_default = Grant(roles=tuple(filter(None, [profile.top_role])))
+        by_default = Grant(roles=tuple(filter(None, [profile.managing_role])))
         self._grants = {
             Right.MANAGE: settings.manage if settings.manage != Grant() else by_default,
             Right.VIEW: settings.view,

@@ -145,7 +145,9 @@ class Sessions:
         unless_active_after = self.expiry.cutoffs(tx.now).active if reason is Reason.SESSION_IDLE else None
         ended = await tx.sessions.end([session.id for session in sessions], reason, tx.now, unless_active_after)
         await tx.state.announce(Topic.SESSION, ended, tx.now)
-        await self._ended_cookies.note(tx, ended)
+        if reason not in (Reason.SESSION_IDLE, Reason.SESSION_EXPIRED):
+            # A timeout is noticed seconds late anyway, and can wait for the feed.
+            await self._ended_cookies.note(tx, ended)
         for session in sessions:
             if session.id in ended and not session.member:
                 event = Event(_EVENTS[reason], caller, session.account, session.id, reason.value, {"cause": cause})

@@ -30,9 +30,13 @@ class UnconfirmedAccounts:
         """It was deleted and is back, or has neither the name nor the e-mail address that it was last seen with."""
         if account.deleted_at:
             return True
-        if not (account.cms_id and self.profile.tells_name):
-            return False
         folds = self.profile.names.fold
+        if not account.cms_id:
+            # A new name that was only announced brings the factor along, but no entry in the settings.
+            is_announced = account.announced_name and spelling(identity.name, folds) != spelling(account.name, folds)
+            return bool(is_announced) and self.listings.names(account)
+        if not self.profile.tells_name:
+            return False
         names = {spelling(name, folds) for name in (account.name, account.announced_name) if name}
         same_email = identity.email and identity.email.lower() == (account.email or "").lower()
         return not (spelling(storable(identity.name), folds) in names or same_email)
@@ -71,7 +75,7 @@ class UnconfirmedAccounts:
         confirmed = account
         if account.claimed_name:
             confirmed = replace(account, name=account.claimed_name, email=account.claimed_email)
-        await tx.accounts.update(confirmed)
+        await self.accounts.update(tx, confirmed)
         await tx.accounts.note(account.id, deleted_at=None, claimed_name=None, claimed_email=None)
         before, after = ({"name": each.name, "email": each.email} for each in (account, confirmed))
         self.events.record(tx, Event(Kind.ACCOUNT_CONFIRMED, by, confirmed, data={"before": before, "after": after}))

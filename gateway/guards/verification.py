@@ -78,8 +78,10 @@ class Verifier:
         if isinstance(answer, Identity) and answer.cms_id != session.account.cms_id:
             answer = Unverified.SIGNED_OUT
         if isinstance(answer, Identity):
-            await self.database.query(lambda tx: tx.verifications.clear_doubt(session.id))
-            await self.take(session, answer)
+            if self.updates.is_news(session, answer):
+                await self.take(session, answer)
+            else:
+                await self.database.query(lambda tx: tx.verifications.clear_doubt(session.id))
         elif answer is Unverified.SIGNED_OUT:
             await self.database.write(lambda tx: self._end(tx, session, cms))
         self.measure(answer.value if isinstance(answer, Unverified) else "confirmed")

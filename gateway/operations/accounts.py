@@ -85,8 +85,8 @@ class LockView(View):
     expires_at: Time
 
 
-async def find_account(tx: Transaction, accounts: Accounts, name: str) -> Account:
-    found = await accounts.meant_by(tx, name)
+async def find_account(tx: Transaction, accounts: Accounts, name: str, *, deleted_too: bool = False) -> Account:
+    found = await accounts.meant_by(tx, name, deleted_too=deleted_too)
     if not found:
         raise Refusal(Reason.NOT_FOUND, "no account of that name has signed in through the gateway")
     if len(found) > 1:

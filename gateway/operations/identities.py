@@ -77,7 +77,7 @@ class IdentityOperations:
         return Done(count=1)
 
     async def _find(self, tx: Transaction, name: str) -> Account:
-        account = await find_account(tx, self.accounts, name)
+        account = await find_account(tx, self.accounts, name, deleted_too=True)
         if any(other.id != account.id for other in await tx.accounts.claimed_by(name)):
             raise Refusal(Reason.BAD_REQUEST, "an unconfirmed account goes by that name too; give the id")
         return account

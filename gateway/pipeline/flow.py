@@ -119,7 +119,7 @@ class Pipeline:
         if self.machines.is_one(visit, route):
             await self.screening.screen_afresh(visit)
             return await self.machines.forward(visit, route)
-        if self.password_cookies and not route.is_panel:
+        if self.password_cookies:
             await self.password_cookies.count(visit)
         if route.is_public or not (route.needs_session or self.gate.carries_credential(visit)):
             reply = await self.public_site.forward(visit, route)

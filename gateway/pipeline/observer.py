@@ -48,8 +48,8 @@ class Observer:
 
             reply = await self.forwarder.exchange(visit, body, limit)
             answer = question.reply = Answer(reply)
-            issue = self.renewals.carrier.issued(answer, self.clock.now())
-            if session and cms and issue.credentials and route.renews:
+            issue = self.renewals.carrier.issued(answer, self.clock.now()) if route.renews else None
+            if session and cms and issue and issue.credentials:
                 renewed = await self.renewals.renew(visit, session, cms, issue, reply)
 
         if password and answer.shows(route.ok):

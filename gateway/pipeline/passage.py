@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from gateway.clock import Clock
 from gateway.cms.bodies import MOST_EDITOR_BYTES, MOST_UNAUTHENTICATED_BYTES
 from gateway.cms.calls import CmsCalls, Conversation
-from gateway.cms.credentials import Carrier, Issue
+from gateway.cms.credentials import BEARER, Carrier, Issue
 from gateway.cms.fields import encode_fields, parse_fields, read_as, with_lists
 from gateway.cms.login import MOST_LOGIN_BYTES
 from gateway.cms.message import Answer
 from gateway.cms.profile import Profile
-from gateway.cms.route import Route
+from gateway.cms.route import Route, RouteKind
 from gateway.cms.session import CmsSession
 from gateway.guards.hints import Hints
 from gateway.guards.logouts import CLAIM, Logouts
@@ -21,6 +21,7 @@ from gateway.pipeline.forward import Forwarder
 from gateway.pipeline.observer import Observer
 from gateway.pipeline.recorder import Recorder
 from gateway.pipeline.visit import SESSION_COOKIE, Visit
+from gateway.proxy.cookies import withhold_cookies
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
 from gateway.store.database import Database, DatabaseUnavailable
@@ -67,8 +68,10 @@ class Passage:
             reply = await self.forwarder.stream(visit)
         if visit.session and reply.status in _MAY_DENY and self.cms.denies(Answer(reply)):
             self.hints.account(visit.session.account.id)
+            if route.kind is RouteKind.REFRESH and reply.status == 401:
+                await self._end_if_unrenewable(visit, visit.session)
         if visit.session and "Set-Cookie" in reply.headers:
-            await self._end_if_dropped(visit, visit.session, self._issued(reply))
+            await self._end_if_dropped(visit, visit.session, reply)
         return reply
 
     async def _log_out(self, visit: Visit, route: Route, session: Session) -> Reply:
@@ -87,7 +90,7 @@ class Passage:
         try:
             reply = await self.forwarder.exchange(visit, body, CLAIM)
         finally:
-            stands = reply is None or not Answer(reply).shows(route.failed)
+            stands = reply is None or not route.failed or self._has_logged_out(visit, route, reply)
             if route.failed and stands:
                 ended = await self.database.write(end)
         for session_id in ended:
@@ -95,7 +98,15 @@ class Passage:
                 await self.logouts.conclude(session_id, done=Answer(reply).shows(route.ok))
         if stands:
             add_cookies(reply, [visit.own_cookie(SESSION_COOKIE, "")])
+        else:
+            self.hints.account(session.account.id)
         return reply
+
+    def _has_logged_out(self, visit: Visit, route: Route, reply: Reply) -> bool:
+        """A link can get many answers besides a refusal. A CMS that fails must not keep the editor signed in."""
+        answer, has_failed = Answer(reply), reply.status >= 500 and not visit.is_foreign_link
+        is_done = answer.shows(route.ok) or bool(self._issued(reply).deleted)
+        return (is_done or has_failed) and not answer.shows(route.failed)
 
     async def _observe(self, visit: Visit, route: Route, limit: float) -> Reply:
         strangers = MOST_UNAUTHENTICATED_BYTES if route.password or route.account else _MOST_HELD_BYTES
@@ -103,19 +114,43 @@ class Passage:
         cms = await self._inside_cms(visit.session) if visit.session else None
         return await self.observer.exchange(visit, route, body, cms, limit)
 
-    async def _end_if_dropped(self, visit: Visit, session: Session, issue: Issue) -> None:
+    async def _end_if_dropped(self, visit: Visit, session: Session, reply: Reply) -> None:
         """The CMS deleted the session's newest cookie: it no longer knows the session."""
-        dropped = {credential for credential in visit.credentials if credential.kind in issue.deleted}
+        deleted = self._issued(reply).deleted
+        dropped = {credential for credential in visit.credentials if credential.kind in deleted}
+
+        async def is_over(tx: Transaction) -> bool:
+            cms = await self.sessions.inside_cms(tx, session)
+            if cms is None:
+                return True
+            if dropped.isdisjoint(cms.credentials) or await tx.verifications.defer_if_renewing(session.id, tx.now):
+                return False
+            await self.sessions.end(tx, [session], Reason.SESSION_CLOSED, visit.caller, cause="ended_by_cms")
+            return True
+
+        # If this fails, the session runs out by itself.
+        with suppress(DatabaseUnavailable):
+            if dropped and not await self.database.write(is_over) and not visit.only_reported:
+                # It crossed another tab's renewal, and would take the new cookie out of the browser.
+                withhold_cookies(reply.headers, deleted)
+
+    async def _end_if_unrenewable(self, visit: Visit, session: Session) -> None:
+        """Its newest refresh token was refused, and its access token is too old to verify it with."""
+        refused = {credential for credential in visit.credentials if credential.kind != BEARER}
 
         async def end(tx: Transaction) -> None:
             cms = await self.sessions.inside_cms(tx, session)
-            if cms and not dropped.isdisjoint(cms.credentials):
-                await self.sessions.end(tx, [session], Reason.SESSION_CLOSED, visit.caller, cause="ended_by_cms")
+            if (
+                not cms
+                or refused.isdisjoint(cms.credentials)
+                or not self.carrier.may_have_expired(cms.credentials, tx.now)
+            ):
+                return
+            if not await tx.verifications.defer_if_renewing(session.id, tx.now):
+                await self.sessions.end(tx, [session], Reason.SESSION_REVOKED, cause="ended_by_cms")
 
-        if dropped:
-            # If this fails, the session runs out by itself.
-            with suppress(DatabaseUnavailable):
-                await self.database.write(end)
+        with suppress(DatabaseUnavailable):
+            await self.database.write(end)
 
     async def _inside_cms(self, session: Session) -> CmsSession:
         cms = await self.database.query(lambda tx: self.sessions.inside_cms(tx, session))

@@ -56,6 +56,7 @@ class PasswordCheck:
         owner = None
         try:
             if not rules.is_first and any(question.new_passwords(rules)):
+                _one(question.new_passwords(rules))
                 owner = await self._owner(visit, rules, question, cms)
             return NewPassword(owner, await self._judge(visit, rules, question, owner))
         except Refusal as refusal:
@@ -67,7 +68,10 @@ class PasswordCheck:
     async def owner_of_link(self, visit: Visit, rules: PasswordChange, question: Question) -> Owner | None:
         """Only if the CMS accepts the link: the name in the request is anybody's to write."""
         link = _one(question.pick(rules.id)) if rules.ask else None
-        return await self._ask(visit, rules, visit.new_cms_session(), link) if link else None
+        owner = await self._ask(visit, rules, visit.new_cms_session(), link) if link else None
+        if owner and self.accounts.would_be_rewritten(owner.name):
+            raise Refusal(Reason.BAD_REQUEST, "the link's name holds markup or control characters")
+        return owner
 
     async def _judge(
         self, visit: Visit, rules: PasswordChange, question: Question, owner: Owner | None

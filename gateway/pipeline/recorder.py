@@ -29,6 +29,7 @@ from gateway.store.transaction import Transaction
 _LONGEST_PATH = 1000
 _MOST_IDS = 50
 _ANY_WRITE = Write(path=())
+_METHOD = Extract.model_validate({"from": "method"})
 
 
 @dataclass
@@ -78,9 +79,12 @@ class Recorder:
         answer, state = question.reply, rule.state
         outcome = Result.UNKNOWN
         if answer and answer.status not in (502, 504):
-            with suppress(TooCostly):
+            with suppress(Refusal):
                 worked = answer.shows(rule.ok) if rule.ok else answer.status < 400
-                outcome = _as_confirmed(visit, rule, answer) if worked else Result.FAILURE
+                if not worked or (not rule.anyone and self.cms.denies(answer)):
+                    outcome = Result.FAILURE
+                else:
+                    outcome = _as_confirmed(visit, rule, question)
         data: dict[str, object] = {"path": redact_text(unquote(visit.target.path)[:_LONGEST_PATH])}
         if state:
             # A refusal's body is never kept: a CMS may quote the password that it turned down.
@@ -93,7 +97,7 @@ class Recorder:
                 case After.REMOVED:
                     before = _state(answer, state)
             data |= {"before": before, "after": after}
-        meant = question.select("method")[0]
+        meant = next(iter(_pick(question, _METHOD)), None)
         ids = redact_text(",".join(_pick(question, rule.id)[:_MOST_IDS]))
         return Event(
             rule.event,
@@ -140,15 +144,17 @@ class Recorder:
         return None
 
 
-def _as_confirmed(visit: Visit, rule: Write, answer: Answer) -> Result:
-    """For a reply that looks like a success. A link can make one, so what the CMS showed afterwards beats it."""
+def _as_confirmed(visit: Visit, rule: Write, question: Question) -> Result:
+    """For a reply that looks like a success. A caller can make one, so what the CMS showed afterwards beats it."""
     effects = visit.account_effects
-    if effects is None or AccountEffect.DELETED in effects:
+    if effects and AccountEffect.DELETED in effects:
         return Result.SUCCESS
-    if rule.event is Kind.USER_DELETED:
+    if effects is not None and rule.event is Kind.USER_DELETED:
         return Result.FAILURE if effects and AccountEffect.UNKNOWN not in effects else Result.UNKNOWN
-    is_link = visit.only_reads and answer.status in range(300, 400)
-    return Result.UNKNOWN if is_link and AccountEffect.CHANGED not in effects else Result.SUCCESS
+    if effects and AccountEffect.CHANGED in effects:
+        return Result.SUCCESS
+    is_link = effects is not None and visit.only_reads and question.reply and question.reply.status in range(300, 400)
+    return Result.UNKNOWN if is_link or visit.is_foreign_link or question.hides_status else Result.SUCCESS
 
 
 async def _parsable(visit: Visit) -> bytes | None:
@@ -166,7 +172,7 @@ def _pick(question: Question, pick: Extract | None) -> list[str]:
         question.fields = []  # An unreadable body names nothing, but the path and the reply still may.
     try:
         return list(dict.fromkeys(filter(None, question.pick(pick))))
-    except TooCostly:
+    except Refusal:
         return []  # The write is recorded all the same.
 
 

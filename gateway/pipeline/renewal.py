@@ -62,6 +62,7 @@ class Renewals:
 
     async def renew(self, visit: Visit, session: Session, old: CmsSession, issue: Issue, reply: Reply) -> Renewed:
         """Another account's credentials are refused, or left unregistered for the check on undeclared logins."""
+        keep_private(reply)
         cms = old.renewed(issue.credentials)
         if issue.is_ambiguous:
             raise _signed_in_another()
@@ -121,7 +122,6 @@ class Renewals:
                 return None
             return await self.sessions.renew(tx, session, issue.credentials)
 
-        keep_private(reply)
         is_live = await self.database.write(register)
         if is_live is not None:
             return Renewed(renewed.cms, renewed.identity, is_registered=is_live)

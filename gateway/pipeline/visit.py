@@ -87,6 +87,11 @@ class Visit:
         return self.method in SAFE_METHODS
 
     @property
+    def is_foreign_link(self) -> bool:
+        """Browsers say so to https and localhost only."""
+        return self.only_reads and self.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
+
+    @property
     def by_editor(self) -> bool:
         """A member is none. A machine on a listed network counts as one."""
         return self.is_machine or (self.session is not None and not self.session.member)

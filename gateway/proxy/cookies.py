@@ -1,7 +1,7 @@
 """Cookies as they stand on the wire. Python's own parser drops or rewrites what it dislikes, and a proxy may not."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from email.utils import mktime_tz, parsedate_tz
 
@@ -64,6 +64,12 @@ def set_cookies(headers: Headers, now: float) -> list[SetCookie]:
             lifetime = mktime_tz(date) - now
         found.append(SetCookie(*_split(pair), lifetime))
     return found
+
+
+def withhold_cookies(headers: Headers, names: Collection[str]) -> None:
+    """Takes them out of a reply."""
+    kept = [each for each in headers.popall("Set-Cookie", ()) if _split(each.partition(";")[0])[0] not in names]
+    headers.extend(("Set-Cookie", each) for each in kept)
 
 
 def cookie_header(

@@ -84,7 +84,7 @@ class AccountQueries(Queries):
 
     async def named(self, name: str, likeness: str) -> list[Account]:
         """Those that a person may mean by a name: with exactly that one, else with one like it or that address."""
-        return await self._all(accounts.c.name == name, 0, 2) or await self.alike(likeness, name)
+        return await self._all(accounts.c.name == name, 0, 200) or await self.alike(likeness, name)
 
     async def claimed(self, offset: int, limit: int) -> list[Account]:
         return await self._all(accounts.c.claimed_name.is_not(None), offset, limit)
@@ -132,6 +132,9 @@ class AccountQueries(Queries):
 
     async def note_change(self, account_id: str, now: float) -> None:
         await self.note(account_id, changed_at=now)
+
+    async def announced_as(self, name: str) -> list[Account]:
+        return await self._all(func.lower(accounts.c.announced_name) == func.lower(name), 0, 200)
 
     async def note(self, account_id: str, **values: str | float | None) -> None:
         """For the columns that `update` leaves alone."""

@@ -87,6 +87,11 @@ class VerificationQueries(Queries):
         renewing = (sessions.c.id == session_id) & (sessions.c.renewing_until > now)
         return await self._update(renewing, doubted_at=now, verify_at=HINTED)
 
+    async def doubt(self, session_id: str, now: float) -> bool:
+        """It is verified again soon. False if it was in doubt already."""
+        undoubted = (sessions.c.id == session_id) & sessions.c.doubted_at.is_(None)
+        return await self._update(undoubted, doubted_at=now, verify_at=HINTED)
+
     async def clear_doubt(self, session_id: str) -> None:
         await self._update((sessions.c.id == session_id) & sessions.c.doubted_at.is_not(None), doubted_at=None)
 

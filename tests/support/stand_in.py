@@ -80,9 +80,8 @@ class StandIn(StrapiWays):
                 return web.json_response({"data": {}})
             case "GET", ["admin", "users", "me"]:
                 return self._describe(bearer[0])
-            case "GET", ["admin", "users", "me", "permissions"]:
-                may = self.roles[bearer[0].id] == self.top_role
-                return web.json_response({"data": [{"action": "admin::users.update" if may else "admin::users.read"}]})
+            case "POST", ["admin", "permissions", "check"]:
+                return web.json_response({"data": [self.roles[bearer[0].id] == self.top_role]})
             case "GET", ["admin", "users", which]:
                 return self._describe(self.accounts[int(which)])
             case "PUT", ["admin", "users", which]:

@@ -56,6 +56,16 @@ class _OnProject:
     def __init__(self, project):
         self.project, self.url = project, project.url
 
+    def change(self, account, code):
+        self.project.shell(f"u = User.objects.get(id={account.id}); {code}; u.save()")
+
+    def grant(self, account, right):
+        permission = f"django.contrib.auth.models.Permission.objects.get(codename={right!r})"
+        self.change(account, f"import django.contrib.auth.models; u.user_permissions.add({permission})")
+
+    def exists(self, name):
+        return "True" in self.project.shell(f"print(User.objects.filter(username={name!r}).exists())")
+
     async def new_account(self, role="editor"):
         return self.project.new_account(role)
 

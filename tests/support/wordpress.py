@@ -73,6 +73,18 @@ class WordPress(Ways):
         result = await self.rest(admin, "POST", f"/wp-json/wp/v2/users/{account.id}", json={"password": new})
         assert result.status == 200, result.text
 
+    async def contributor(self, gateway):
+        account = await self.new_account()
+        self.set_role(account, "contributor")
+        return await gateway.client().signed_in(account), account
+
+    def set_role(self, account, role):
+        self.manage("eval", f"(new WP_User({account.id}))->set_role('{role}')")
+
+    def has_password(self, account, password):
+        check = f"wp_check_password('{password}', get_userdata({account.id})->user_pass)"
+        return self.manage("eval", f"echo {check} ? 'yes' : 'no'").strip() == "yes"
+
     async def rest(self, client, method, target, **options):
         nonce = (await client.get("/wp-admin/admin-ajax.php?action=rest-nonce")).text
         return await client.send(method, target, {"X-WP-Nonce": nonce}, **options)

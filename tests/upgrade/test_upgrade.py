@@ -1,9 +1,12 @@
 """A past release writes a database, and today's code takes it over."""
 
 import ast
+import asyncio
 
 import pytest
+from click.testing import CliRunner
 
+from gateway.cli import main
 from gateway.store.schema import SCHEMA
 from tests.upgrade.releases import RELEASES, ROOT, Unpacked
 from tests.upgrade.rows import lost_rows, read_tables
@@ -44,12 +47,15 @@ async def test_all_that_a_release_stored_is_kept_and_still_holds(lab, stand_in, 
     before = await read_tables(lab.database)
     assert {name for name, rows in before.items() if not rows} <= MAY_BE_EMPTY
 
-    new = by_name(await lab.start(stand_in, migrated=False, **settings))
+    # A command migrates too, and unlike a start it writes nothing else.
+    command = ["sessions", "list", "--config", str(lab.settings_file(stand_in, **settings))]
+    assert (await asyncio.to_thread(CliRunner().invoke, main, command)).exit_code == 0
     after = await read_tables(lab.database)
     assert (take_schema_number(before), take_schema_number(after)) == (release.schema, SCHEMA)
     assert lost_rows(before, after) == []
 
-    # What the watcher does first must undo nothing either.
+    # What a start and the watcher do first must undo nothing either.
+    new = by_name(await lab.start(stand_in, migrated=False, **settings))
     await new.sweep()
     for subject in subjects:
         with subtests.test(subject.__name__), pytest.raises(StopAsyncIteration):
@@ -102,3 +108,16 @@ async def test_today_s_code_is_never_run_in_a_release_s_place(lab, stand_in, tmp
     process = await Unpacked(folder=tmp_path / "nothing", schema=SCHEMA).launch(lab, stand_in)
     assert await process.process.wait() == 1
     assert "not the release's code" in process.log_text
+
+
+async def test_an_operator_who_was_made_anew_before_the_upgrade_still_manages(lab, stand_in, release):
+    settings = {"operators": {"manage": {"accounts": ["ops@example.test"]}}}
+    old, first = await release.serve(lab, stand_in, **settings), await stand_in.new_account(name="ops@example.test")
+    await stand_in.log_out(await old.client().signed_in(first))
+    del stand_in.accounts[first.id]  # On the command line.
+    second = await stand_in.new_account(name=first.name)
+    assert (await (await old.client().signed_in(second)).api("GET", "stats")).status == 200
+    assert await old.shut_down() == 0
+
+    new = await lab.start(stand_in, migrated=False, **settings)
+    assert (await (await new.client().signed_in(second)).api("GET", "stats")).status == 200

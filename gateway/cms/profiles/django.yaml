@@ -32,8 +32,14 @@ routes:
   - method: POST
     path: "{admin}/*/*user/add/"
     ok: {status: 302}
-    password: {new: body.password1, is_first: true}
-    account: {creates: body.username, ask: {path: ./, ok: {status: 200, where: {input.password2: ""}}}}
+    password: &first_password {new: body.password1, is_first: true}
+    account: {creates: body.username, ask: {path: ./, ok: &may_create {status: 200, where: {input.password2: ""}}}}
+  - method: POST
+    path: "{admin}/*/*user/*/change/"
+    where: {body._saveasnew: ""}
+    ok: {status: 302}
+    password: *first_password
+    account: {creates: body.username, ask: {path: ../../add/, ok: *may_create}}
   - method: POST
     path: "{admin}/*/*/*/password/"
     ok: {status: 302}
@@ -57,6 +63,7 @@ routes:
             from: [input.is_active, input.is_staff, input.is_superuser, input.groups, input.user_permissions]
             labelled: true
       gone: &no_such_user {status: 302, where: {header.location: "{admin}/$"}}
+      name: body.username
   - method: POST
     path: "{admin}/*/*user/*/delete/"
     ok: {status: [200, 302]}
@@ -94,6 +101,7 @@ advice:
 # A status is not enough: a maintenance page may answer 200 to all.
 whoami:
   - {path: "{admin}/auth/user/", role: administrator, ok: {status: 200, where: {text: auth/user/\w}}}
+  - {path: "{admin}/auth/user/add/", role: user-manager, narrows: administrator, ok: {status: 200, where: {text: 'id="user_form"'}}}
   - {path: "{admin}/jsi18n/", role: staff, ok: {status: 200, where: {header.content-type: javascript}}}
 
 end_session:
@@ -123,6 +131,7 @@ writes:
     account: body.email
     ok: &saved {status: 302}
   - {method: POST, path: "{admin}/*/*user/add/", event: user_created, resource: user, account: body.username, ok: *saved}
+  - {method: POST, path: "{admin}/*/*user/*/change/", where: {body._saveasnew: ""}, event: user_created, resource: user, account: body.username, ok: *saved}
   - {method: POST, path: "{admin}/*/*user/*/{change,password}/", event: user_updated, resource: user, id: path.2, ok: *saved}
   - {method: POST, path: "{admin}/*/*user/*/delete/", event: user_deleted, resource: user, id: path.2, ok: *saved}
   - method: POST
@@ -132,7 +141,7 @@ writes:
     resource: user
     id: body._selected_action
     ok: *saved
-  - {method: POST, path: "{admin}/auth/group/**", resource: role, id: {from: path, pattern: 'group/(\d+)'}, ok: *saved}
+  - {method: POST, path: "{admin}/auth/group/{,add/,*/change/,*/delete/}", resource: role, id: {from: path, pattern: 'group/(\d+)'}, ok: *saved}
   - method: POST
     path: "{admin}/**/{add,change,delete}/"
     unless: {query._popup: ""}

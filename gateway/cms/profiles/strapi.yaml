@@ -79,7 +79,10 @@ routes:
       new: body.password
       id: path.1
       ask:
-        - {path: /admin/users/me/permissions, ok: {status: 200, where: {body.data.action: ^admin::users.update$}}}
+        - method: POST
+          path: /admin/permissions/check
+          body: {permissions: [{action: "admin::users.update"}]}
+          ok: {status: 200, where: {body.data: ^true$}}
         - {path: "", take: {id: body.data.id}}
     account:
       # The path's id has many spellings. For an API key, with which nothing is asked, the reply has the true one.

@@ -8,6 +8,9 @@ top_role: administrator
 # The Django admin and /_util/ are matched under any prefix, such as a language.
 protect: ["{admin}/**", /**/django-admin/**]
 
+values:
+  submit_button: [form.action-publish, form.action-submit, form.action-workflow-action, form.action-restart-workflow, form.action-cancel-workflow]
+
 credentials:
   cookies: [{name: sessionid}]
 
@@ -51,12 +54,18 @@ routes:
       wrong: {status: 200, where: {text: 'name="old_password"[^<>]*aria-invalid|</ul>\s*<div[^<>]*>\s*<label for="id_old_password"|</ul>\s*<label for="id_old_password"'}}
   - {method: GET, path: ["{admin}/account/", /**/django-admin/password_change/], when_expired: true}
   - method: POST
-    path: ["{admin}/users/new/", /**/django-admin/*/*user/add/]
+    path: &new_user ["{admin}/users/new/", "{admin}/users/copy/*/", /**/django-admin/*/*user/add/]
     ok: {status: 302}
-    password: {new: body.password1, is_first: true}
+    password: &first_password {new: body.password1, is_first: true}
     account:
       creates: body.username
-      ask: {path: ./, headers: {X-Requested-With: XMLHttpRequest}, ok: {status: 200, where: {input.username: "", input.password2: ""}}}
+      ask: {path: ./, headers: {X-Requested-With: XMLHttpRequest}, ok: &may_create {status: 200, where: {input.username: "", input.password2: ""}}}
+  - method: POST
+    path: "{admin_parent}/django-admin/*/*user/*/change/"
+    where: {body._saveasnew: ""}
+    ok: {status: 302}
+    password: *first_password
+    account: {creates: body.username, ask: {path: ../../add/, ok: *may_create}}
   - method: POST
     path: "{admin_parent}/django-admin/*/*/*/password/"
     ok: {status: 302}
@@ -80,15 +89,16 @@ routes:
             from: [input.is_active, input.is_staff, input.is_superuser, input.groups, input.user_permissions]
             labelled: true
       gone: {status: 404}
+      name: body.username
     password:
       new: body.password1
       id: path.1
       ask: {path: ./, headers: {X-Requested-With: XMLHttpRequest}, take: {name: input.username}}
-  - method: POST
+  - method: &any_write [POST, PUT, DELETE]    # Django's generic views take them alike
     path: "{admin}/users/delete/*/"
     ok: {status: 302}
     account: {id: path.1, ask: *wagtail_form, gone: {status: 404}}
-  - method: POST
+  - method: *any_write
     path: "{admin}/bulk/*/*user/*/"
     ok: {status: 302}
     account: {id: query.id, ask: *wagtail_form, gone: {status: 404}}
@@ -103,6 +113,7 @@ routes:
         ok: &is_user {status: 200, where: {text: 'name="is_(superuser|staff)"|href="\.\.[./0-9]*/password/"'}}
         take: *user
       gone: &no_such_user {status: 302, where: {header.location: /django-admin/$}}
+      name: body.username
   - method: POST
     path: "{admin_parent}/django-admin/*/*user/*/delete/"
     ok: {status: [200, 302]}
@@ -120,7 +131,7 @@ routes:
       id: body._selected_action
       ask: {path: "{id}/change/", ok: *is_user, take: *user}
       gone: *no_such_user
-  - method: POST
+  - method: *any_write
     path: ["{admin}/groups/**", "{admin_parent}/django-admin/auth/group/**"]
     ok: {status: 302}
     account: {everyone: true}
@@ -138,6 +149,7 @@ routes:
   - method: POST
     path: ["{admin}/pages/*/edit/", "{admin}/pages/add/*/*/*/", "{admin}/snippets/*/*/{add,edit}/**"]
     where: {header.accept: ^application/json}
+    unless: {value.submit_button: ""}
     counts: false
   - {method: GET, path: "{admin}/pages/*/view_draft/", counts: false}
 
@@ -183,6 +195,11 @@ whoami:
     headers: {X-Requested-With: XMLHttpRequest}
     ok: {status: 200, where: {text: /users/\w}}
     role: administrator
+  - path: "{admin}/users/new/"
+    headers: {X-Requested-With: XMLHttpRequest}
+    ok: {status: 200, where: {text: 'name="(is_superuser|groups)"'}}
+    role: user-manager
+    narrows: administrator
   - {path: "{admin_parent}/django-admin/jsi18n/", role: staff, ok: {status: 200, where: {header.content-type: javascript}}}
 
 # Each admin logs out only the accounts that it admits.
@@ -226,18 +243,19 @@ writes:
     account: body.email
     ok: &redirected {status: 302}
   - method: POST
-    path: ["{admin}/users/new/", /**/django-admin/*/*user/add/]
+    path: *new_user
     event: user_created
     resource: user
     account: body.username
     ok: &saved {status: 302, where: {header.location: "^(?!{admin}/$)"}}
+  - {method: POST, path: /**/django-admin/*/*user/*/change/, where: {body._saveasnew: ""}, event: user_created, resource: user, account: body.username, ok: *saved}
   - {method: POST, path: "{admin}/users/edit/*/", event: user_updated, resource: user, id: path.1, ok: *saved}
   - {method: POST, path: "/**/django-admin/*/*user/*/{change,password}/", event: user_updated, resource: user, id: path.2, ok: *saved}
   - {method: POST, path: ["{admin}/account/", /**/django-admin/password_change/], event: user_updated, resource: user, ok: *redirected}
-  - {method: POST, path: "{admin}/users/delete/*/", event: user_deleted, resource: user, id: path.1, ok: *saved}
+  - {method: *any_write, path: "{admin}/users/delete/*/", event: user_deleted, resource: user, id: path.1, ok: *saved}
   - {method: POST, path: /**/django-admin/*/*user/*/delete/, event: user_deleted, resource: user, id: path.2, ok: *saved}
-  - {method: POST, path: "{admin}/bulk/*/*user/delete/", event: user_deleted, resource: user, id: query.id, ok: *saved}
-  - {method: POST, path: "{admin}/bulk/*/*user/*/", event: user_updated, resource: user, id: query.id, ok: *saved}
+  - {method: *any_write, path: "{admin}/bulk/*/*user/delete/", event: user_deleted, resource: user, id: query.id, ok: *saved}
+  - {method: *any_write, path: "{admin}/bulk/*/*user/*/", event: user_updated, resource: user, id: query.id, ok: *saved}
   - method: POST
     path: /**/django-admin/*/*user/
     where: {body.action: ^delete_selected$, body.post: .}
@@ -245,8 +263,8 @@ writes:
     resource: user
     id: body._selected_action
     ok: *saved
-  - method: POST
-    path: ["{admin}/groups/**", /**/django-admin/auth/group/**]
+  - method: *any_write
+    path: ["{admin}/groups/**", "/**/django-admin/auth/group/{,add/,*/change/,*/delete/}"]
     resource: role
     id: {from: path, pattern: '/(\d+)/'}
     ok: *saved

@@ -15,9 +15,13 @@ password_ends_sessions: true
 password_cookies: wp-postpass
 top_role: administrator
 method_overrides: [query._method, header.x-http-method-override]
+status_hidden_by: query._envelope
 member_roles: [subscriber, customer]
 
 values:
+  action: {from: [form.action, query.action], first: true}
+  rest_route: [query.rest_route, form.rest_route]
+  other_than_login: {from: [form.action, query.action], first: true, pattern: ^(postpass|logout|lostpassword|retrievepassword|resetpass|rp|register|checkemail|confirmaction|confirm_admin_email)$}
   # The route of a request to the REST API, which a form or the query gives before the path does.
   rest: {from: [form.rest_route, query.rest_route, path], first: true, labelled: true, pattern: '(?is)^(?:\w+\.rest_route=|path=.*?/wp-json)(.*)'}
 
@@ -30,6 +34,19 @@ credentials:
   key: .+
 
 routes:
+  # The lists of posts obey rest_route too, and a web server hands a missing file to index.php.
+  - path: ["{admin}/**", /**/wp-login.php/**, "{admin_parent}/wp-login/**"]
+    where: {value.rest_route: ""}
+    unless: {path: '/admin-(ajax|post)\.php$'}
+    refuse: rest_route is not accepted on this path
+  # WordPress would take these for no login, and the gateway for one.
+  - method: POST
+    path: &login [/**/wp-login.php/**, "{admin_parent}/wp-login/**"]
+    where: {body.pwd: "", value.other_than_login: ""}
+    refuse: &no_login a login's password is not accepted with this action
+  - {method: POST, path: *login, where: {query.key: "", body.pwd: ""}, refuse: *no_login}
+  - {method: POST, path: *login, where: {header.cookie: (?i)wp-resetpass-(?:(?!wp-resetpass-).)*+wp-resetpass-}, refuse: a reset's cookie is given twice}
+
   # Only a save that WordPress accepted redirects.
   # With a query or another action, the profile page runs a plugin's code instead.
   - method: POST
@@ -47,7 +64,7 @@ routes:
           path: "{admin}/admin-ajax.php?action=rest-nonce"
           take: {nonce: {from: text, pattern: '^\s*(\w+)\s*$'}}
           denied: {status: 400, where: {text: '^\s*0\s*$'}}
-        - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/{which}&context=edit"
+        - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/{which}&context=edit&_fields=id"
           headers: {X-WP-Nonce: "{nonce}"}
           ok: {status: 200, where: {header.allow: POST}}
           take: {id: body.id}
@@ -56,7 +73,7 @@ routes:
       or_own: true
       ask: &show_user
         - *nonce
-        - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/{id}&context=edit"
+        - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/{id}&context=edit&_fields=id,username,email,roles"
           headers: {X-WP-Nonce: "{nonce}"}
           take: {id: body.id, name: body.username, email: body.email, rights: body.roles}
       gone: &no_such_user {status: 404, where: {body.code: ^rest_user_invalid_id$}}
@@ -69,7 +86,7 @@ routes:
   - {method: GET, path: "{admin}/profile.php", unless: {target: '\?(?!updated=1$)'}, when_expired: true}
   - {method: POST, path: "{admin}{,/network}/user-new.php/**", password: {new: body.pass1, is_first: true}}
   - path: "{admin}/users.php/**"
-    where: {param.action: ^dodelete$}
+    where: {value.action: ^dodelete$}
     ok: {status: 302}
     account: &listed_users {id: "param.users[]", ask: *show_user, gone: *no_such_user}
   - path: "{admin}/users.php/**"
@@ -81,12 +98,12 @@ routes:
   - kind: background
     path: "{admin}/admin-ajax.php/**"
     needs_session: false
-    where: {header.cookie: wordpress, param.action: ^heartbeat$}
-  - {method: POST, path: "{admin}/admin-ajax.php", where: {header.cookie: wordpress, param.action: ^generate-password$}, needs_session: false, when_expired: true}
+    where: {header.cookie: wordpress, value.action: ^heartbeat$}
+  - {method: POST, path: "{admin}/admin-ajax.php", where: {header.cookie: wordpress, value.action: ^generate-password$}, needs_session: false, when_expired: true}
   # "Log Out Everywhere"
   - path: "{admin}/admin-ajax.php/**"
     needs_session: false
-    where: {header.cookie: wordpress, param.action: ^destroy-sessions$}
+    where: {header.cookie: wordpress, value.action: ^destroy-sessions$}
     account: {id: body.user_id, or_own: true, ask: *show_user}
   - {path: "{admin}/admin-{ajax,post}.php/**", needs_session: false}
 
@@ -102,7 +119,7 @@ routes:
   # Whatever its action says, a form with a password field is a login: the body's action beats the query's.
   - kind: login
     method: POST
-    path: &login [/**/wp-login.php/**, "{admin_parent}/wp-login/**"]
+    path: *login
     where: {body.pwd: ""}
     login: {name: log, password: pwd, failed: {status: 200}, members: true}
 
@@ -126,7 +143,7 @@ routes:
     door: token
     method: POST
     path: *login
-    where: {param.action: ^(resetpass|rp)$}
+    where: {value.action: ^(resetpass|rp)$}
     canonical: true
     password: *reset_password
     failed: {status: 302}
@@ -134,23 +151,23 @@ routes:
     door: register
     method: POST
     path: *login
-    where: {param.action: ^register$}
+    where: {value.action: ^register$}
     canonical: true
     failed: {status: 200}
   - kind: public
     door: login
     method: POST
     path: *login
-    where: {param.action: ^(lostpassword|retrievepassword|postpass)$}
+    where: {value.action: ^(lostpassword|retrievepassword|postpass)$}
     canonical: true
     failed: {status: 200}
-  - {method: POST, path: *login, where: {param.action: ^confirm_admin_email$}, canonical: true}
+  - {method: POST, path: *login, where: {value.action: ^confirm_admin_email$}, canonical: true}
   - {kind: anonymous, method: POST, path: *login, canonical: true, credentials: none}
 
   - kind: logout
     path: *login
     where: {query.action: ^logout$}
-    ok: {status: 302}
+    ok: {status: 302, where: {header.set-cookie: ^wordpress_logged_in_}}
     failed: {status: 403}    # no nonce: WordPress asks first
   - {path: *login, where: {query.action: ^confirm_admin_email$}}
   # With a live cookie, the login page would make a second session and ask for no password.
@@ -161,12 +178,12 @@ routes:
 
   # The REST API's users, by path, by query or by form. Any method can be turned into another.
   - path: /**/wp-json/wp/v2/users/**
-    where: {path: '(?i)/wp-json/wp/v2/users/+[^/\\]+[/\\]*$'}
+    where: {path: '(?i)/wp-json/wp/v2/users/+[^/\\]+[/\\]*$', value.rest: &one_user '(?i)^/wp/v2/users/([^/\\\n]+)\n?[/\\]*$'}
     needs_session: false
     rotates: true
     password: &rest_password
       new: [body.password, query.password]
-      where: {method: ^(POST|PUT|PATCH)$, value.rest: &one_user '(?i)^/wp/v2/users/([^/\\\n]+)\n?[/\\]*$'}
+      where: {method: ^(POST|PUT|PATCH)$, value.rest: *one_user}
       id: &rest_id {from: value.rest, pattern: *one_user}
       ask: *may_edit
     account: &rest_user
@@ -209,15 +226,15 @@ routes:
 
   # The API takes a protected post's password too. Only for one post, asked for plainly, does the status tell a
   # wrong one. Every other try counts, right or wrong.
+  - {door: login, path: /**, needs_session: false, where: {method: ^(GET|HEAD)$, header.content-length: "[1-9]"}, failed: &any_try {status: [200, 201, 400, 401, 403]}}
+  - {door: login, path: /**, needs_session: false, where: {method: ^(GET|HEAD)$, header.content-type: (?i)json|form, body.password: .}, failed: *any_try}
   - door: login
     path: /**
     needs_session: false
     where: {query.password: ., value.rest: '^/wp/v2/(posts|pages)/\d+/?$'}
     unless: {query._envelope: ""}
     failed: {status: [401, 403]}
-  - {door: login, path: /**, needs_session: false, where: {query.password: ., value.rest: (?i)^/wp/v2/}, failed: &any_try {status: [200, 201, 400, 401, 403]}}
-  - {door: login, path: /**, needs_session: false, where: {method: ^(GET|HEAD)$, header.content-length: "[1-9]"}, failed: *any_try}
-  - {door: login, path: /**, needs_session: false, where: {method: ^(GET|HEAD)$, header.content-type: (?i)json|form, body.password: .}, failed: *any_try}
+  - {door: login, path: /**, needs_session: false, where: {query.password: ., value.rest: (?i)^/wp/v2/}, failed: *any_try}
   - {door: login, path: /**, needs_session: false, where: {method: ^POST$, header.cookie: *signed_in, value.rest: (?i)^/wp/v2/comments, body.password: .}, failed: *any_try}
 
   - {kind: background, path: /**/wp-json/wp/v2/*/*/autosaves, needs_session: false}
@@ -235,7 +252,7 @@ fit:
 
 whoami:
   - *nonce
-  - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/me&context=edit"
+  - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/me&context=edit&_fields=id,username,email,roles"
     headers: {X-WP-Nonce: "{nonce}"}
     take: {id: body.id, name: body.username, email: body.email, roles: body.roles}
     # Not a firewall's 403. An expired cookie still gets a nonce for an hour.
@@ -264,12 +281,12 @@ writes:
   # Questions that the panel asks with a POST.
   - method: POST
     path: "{admin}/admin-ajax.php"
-    where: {param.action: ^(query-attachments|get-attachment|get-community-events|generate-password|wp-remove-post-lock)$}
+    where: {value.action: ^(query-attachments|get-attachment|get-community-events|generate-password|wp-remove-post-lock)$}
     skip: true
 
   - method: POST
     path: /**/wp-login.php/**
-    where: {param.action: ^(lostpassword|retrievepassword)$}
+    where: {value.action: ^(lostpassword|retrievepassword)$}
     anyone: true
     event: password_reset_requested
     resource: user
@@ -297,7 +314,7 @@ writes:
     ok: {status: 302, where: {header.location: "[?&]updated=1"}}
     state: *user
   - path: "{admin}/users.php/**"
-    where: {param.action: ^dodelete$}
+    where: {value.action: ^dodelete$}
     event: user_deleted
     resource: user
     id: "param.users[]"
@@ -317,8 +334,7 @@ writes:
   # So does a list's search form, which leaves its action at -1, as "Empty Trash" does.
   - {path: "{admin}/**", where: {target: '[?&]delete_all2?='}, id: {from: target, pattern: delete_all}}
   - {method: GET, path: "{admin}/**", where: {query._wpnonce: ""}, unless: {query.action: ^-1$, query.action2: ^-1$}, id: [query.action, query.plugin]}
-  - {path: "{admin}/admin-{ajax,post}.php/**", where: {method: POST}, id: param.action}
-  # No script of the admin is the REST API, whatever its query says.
+  - {path: "{admin}/admin-{ajax,post}.php/**", where: {method: POST}, id: value.action}
   - {method: [POST, PUT, PATCH, DELETE], path: "{admin}/**"}
 
   - path: /**

@@ -220,10 +220,10 @@ async def test_a_page_that_unpacks_to_many_megabytes_gets_its_script_and_arrives
     assert b"client.js" in body and body.count(0) == 5 * MIB
 
 
-async def test_a_write_whose_reply_is_too_large_to_parse_is_withheld_and_still_recorded(site):
+async def test_a_write_whose_reply_is_too_large_to_parse_passes_and_is_recorded(site):
     gateway, cms, editor = await site("strapi", "admin")
     cms.reply = {"body": b'{"data":[' + b"{}," * 30_000 + b"{}]}", "content_type": "application/json"}
-    assert (await editor.send("POST", "/admin/webhooks", json={})).status == 502
+    assert (await editor.send("POST", "/admin/webhooks", json={})).status == 200
     assert len(await gateway.audit(resource="webhook")) == 1
 
 

@@ -57,3 +57,12 @@ async def test_an_empty_database_goes_to_the_cms_that_signs_someone_in_first(lab
     first, second = await lab.start(stand_in), await lab.start(wagtail)
     await first.client().signed_in(await stand_in.new_account())
     assert (await second.client().log_in(await wagtail.new_account())).reason == "database_unavailable"
+
+
+async def test_a_start_with_the_wrong_profile_on_a_database_that_gives_no_clue_can_be_undone(lab, stand_in):
+    gateway = await lab.start(stand_in)
+    await gateway.client().signed_in(await stand_in.new_account())
+    await gateway.sql("UPDATE gateway_state SET cms = NULL")
+    await gateway.sql("DELETE FROM gateway_credentials")
+    await lab.start(stand_in, upstream={"profile": "wordpress"})
+    await (await lab.start(stand_in)).client().signed_in(await stand_in.new_account())

@@ -110,3 +110,40 @@ async def test_an_entry_may_be_an_account_s_id(lab, stand_in):
     own_id = (await client.get("/_gateway/api/validate")).json["id"]
     gateway = await lab.start(stand_in, operators={"view": {"accounts": [own_id]}})
     assert (await client.copy(url=gateway.url).api("GET", "stats")).status == 200
+
+
+async def test_on_django_the_right_to_view_users_gives_no_console(lab, django):
+    gateway = await lab.start(django, second_factor={"required": "all"})
+    owner, viewer = await django.new_account("admin"), await django.new_account()
+    django.grant(viewer, "view_user")
+    owners, _ = await with_app(gateway, owner)
+    owner_id = (await owners.get("/_gateway/api/validate")).json["id"]
+    client, _ = await with_app(gateway, viewer)
+    assert (await django.post(client, f"/django-admin/auth/user/{owner.id}/change/")).status == 403
+    stats = await client.api("GET", "stats")
+    reset = await client.api("DELETE", f"accounts/{owner_id}/factors")
+    stage = (await Challenge.of_login(gateway.client(), owner)).view["stage"]
+    assert (stats.status, reset.status, stage) == (403, 403, "proving")
+
+
+@pytest.mark.parametrize("right", ["view_user", "delete_user"])
+async def test_on_wagtail_a_lesser_right_over_users_gives_no_console(lab, wagtail, right):
+    gateway, account = await lab.start(wagtail), await wagtail.new_account()
+    wagtail.grant(account, right)
+    assert (await (await gateway.client().signed_in(account)).api("GET", "stats")).status == 403
+
+
+async def test_an_entry_passes_to_the_same_person_s_new_account_once_the_old_one_is_forgotten(lab, stand_in):
+    first = await stand_in.new_account()
+    gateway = await lab.start(stand_in, operators={"manage": {"accounts": [first.name]}})
+    old_id = (await (await gateway.client().signed_in(first)).get("/_gateway/api/validate")).json["id"]
+    del stand_in.accounts[first.id]
+    second = await stand_in.new_account(name=first.name)
+
+    async def manages():
+        return (await (await gateway.client().signed_in(second)).api("GET", "stats")).status == 200
+
+    assert not await manages()
+    lab.clock.advance(1)
+    assert (await gateway.command("accounts", "forget", old_id)).exit_code == 0
+    assert await manages()

@@ -1,5 +1,6 @@
 """Every place where a stock CMS checks a password is counted."""
 
+import json
 import secrets
 
 import pytest
@@ -138,3 +139,28 @@ async def test_guesses_at_a_post_s_password_in_a_cookie_are_counted_once_each(la
     assert [await opens(reader, "right"), *[await opens(reader) for _ in range(6)]] == [True] * 7
     assert [await opens(guesser, password) for password in ["wrong"] * 5 + ["right"]] == [False] * 6
     assert await opens(reader.copy(address=guesser.address))
+
+
+async def chunks(data):
+    yield json.dumps(data).encode()
+
+
+GUESSES = {
+    "users' path": lambda n, p: (f"/wp-json/wp/v2/users/1?rest_route=/wp/v2/posts/{n}&password={p}", {}),
+    "zero": lambda n, p: (f"/wp-json/wp/v2/posts/{n}?password=0", {"json": {"password": p}}),
+    "padding": lambda n, p: (f"/wp-json/wp/v2/posts/{n}?password={p}{'&p' * 1001}&password=", {}),
+    "chunked": lambda n, p: (
+        f"/wp-json/wp/v2/posts/{n}",
+        {"data": chunks({"password": p}), "headers": {"Content-Type": "application/ld+json"}},
+    ),
+}
+
+
+@system
+@pytest.mark.parametrize("how", GUESSES)
+async def test_a_disguised_guess_at_a_post_s_password_is_counted_or_refused(lab, wordpress, protected_post, how):
+    client = (await lab.start(wordpress, **DOORS)).client()
+    for password in ["wrong"] * 8 + ["right"]:
+        target, options = GUESSES[how](protected_post, password)
+        result = await client.send("GET", target, **options)
+    assert result.reason == ("bad_request" if how in ("padding", "chunked") else "address_banned")

@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.cms import PASSWORD
 from tests.support.lab import MINUTE, eventually
+from tests.support.strapi import run_strapi
 from tests.support.wagtail import Wagtail, run_project
 from tests.support.wordpress import HASH
 
@@ -133,3 +134,34 @@ async def test_one_renewal_after_another_does_not_keep_a_dead_session_alive(lab,
     assert await client.work() == "session_revoked"
     answers[1].set()
     await second
+
+
+async def test_another_tab_s_request_during_a_renewal_ends_nothing(lab, wagtail, monkeypatch):
+    gateway, account = await lab.start(wagtail), await wagtail.new_account()
+    client = await gateway.client().signed_in(account)
+    inquiry, tab = gateway.parts.verifier.inquiry, client.copy()
+    ask = inquiry.ask
+
+    async def ask_after_a_ping(*arguments):
+        # Only the timing is arranged: the ping comes while the gateway confirms the new cookie.
+        assert "sessionid" not in (await tab.copy().send(*wagtail.polling)).cookies
+        return await ask(*arguments)
+
+    monkeypatch.setattr(inquiry, "ask", ask_after_a_ping)
+    await wagtail.save_account(client, account)
+    assert await client.work() == "ok"
+
+
+@system
+async def test_a_session_whose_renewal_strapi_refuses_ends(lab, tmp_path):
+    (folder := tmp_path / "strapi").mkdir()
+    with run_strapi(folder, TOKEN_SECONDS="4") as strapi:
+        gateway, account = await lab.start(strapi, sessions={"verify_every": "1m"}), await strapi.new_account()
+        client = await gateway.client().signed_in(account)
+        await asyncio.sleep(5)
+        elsewhere = await gateway.client().past_the_gateway().signed_in(account)
+        assert (await elsewhere.send("POST", "/admin/logout", json={})).status == 200
+        refused = await strapi.renew(client)
+        assert (refused.status, refused.reason) == (401, None)
+        await gateway.verify(after=MINUTE)
+        assert (await client.get("/_gateway/api/validate")).status == 401

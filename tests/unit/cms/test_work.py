@@ -102,6 +102,9 @@ def test_however_a_multipart_form_is_cut_into_pieces_the_sieve_finds_its_field_a
     assert sifted(*form, size) == [("a_b", "found")]
 
 
+_PARTS, _HIDDEN = multipart((b"c", b"1")), b'Content-Disposition: form-data; name="a_b"\r\n\r\n1\r\n'
+
+
 @pytest.mark.parametrize(
     ("headers", "body"),
     [
@@ -111,9 +114,17 @@ def test_however_a_multipart_form_is_cut_into_pieces_the_sieve_finds_its_field_a
         multipart((b"a_b", b"x" * 9000)),
         multipart((b"c", b'\n--B\nContent-Disposition: form-data; name="a_b"\n\n1')),
         multipart((b"a\\_b", b"1")),
+        multipart((b"c", b'x--B\r\nContent-Disposition: form-data; name="a_b"\r\n\r\n1')),
+        multipart((b"c", b"1", b'"; name="a_b"; x="')),
+        (_PARTS[0], _HIDDEN + _PARTS[1]),
+        (_PARTS[0], _PARTS[1] + _HIDDEN),
+        ({"Content-Type": "multipart/form-data; xboundary=A; boundary=B"}, _PARTS[1]),
         ({"Content-Type": "application/json"}, b'{"c":"' + b"x" * 9000 + b'","\\u0061\\u005Fb" :1}'),
     ],
-    ids=["long value", "long name", "repeats", "long part", "bare line feed", "backslash", "JSON"],
+    ids=[
+        *("long value", "long name", "repeats", "long part", "bare line feed", "backslash", "boundary in mid-line"),
+        *("name after the file's", "before the first part", "after the last", "two boundaries", "JSON"),
+    ],
 )
 @pytest.mark.parametrize("size", [7, 5000])
 def test_a_field_that_the_sieve_cannot_hold_or_be_sure_of_is_refused(headers, body, size):

@@ -139,7 +139,7 @@ def test_no_problem_quotes_a_secret(problems, text):
 
 def test_a_role_that_the_profile_cannot_tell_is_refused(problems):
     found, _ = problems(UPSTREAM.replace("strapi", "wagtail") + "sessions: {exempt: {roles: [Moderators]}}\nlisten: 1")
-    assert found.endswith("the roles that this profile can tell are: administrator, editor, staff")
+    assert found.endswith("the roles that this profile can tell are: administrator, editor, staff, user-manager")
 
 
 @pytest.mark.parametrize("path", ["/", "/admin", "/**", "/django-admin/"])

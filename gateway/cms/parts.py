@@ -1,0 +1,75 @@
+"""Reads the parts of a multipart form, and refuses one in which a CMS might find other parts."""
+
+import re
+from collections.abc import Iterator
+
+from multipart import MultipartError, MultipartSegment, PushMultipartParser
+
+from gateway.refusal import Reason, Refusal
+
+_CHARSET = r'(?:; ?charset="?[\w-]+"?)?'
+_CONTENT_TYPE = re.compile(
+    rf'multipart/form-data{_CHARSET}; ?boundary=(?:"([^"\\;,]+)"|([^\s"\\;,]+)){_CHARSET};?', re.IGNORECASE
+)
+# Nothing may follow a file's name: parsers differ on which of two names, or of `name` and `name*`, counts.
+_DISPOSITION = re.compile(
+    r'form-data; ?name=("(?:[^"\\\s][^"\\]*(?<!\s))?"|[\w.-]+)(; ?filename="(?:[^"]*|[^;]*)")?;?', re.IGNORECASE
+)
+_UNENCODED = ("", "7bit", "8bit", "binary")
+
+
+class Parts:
+    def __init__(self, content_type: str) -> None:
+        if not (found := _CONTENT_TYPE.fullmatch(content_type)):
+            raise _unusual()
+        boundary = found[1] or found[2]
+        try:
+            self._parser = PushMultipartParser(boundary, strict=True)
+        except (MultipartError, ValueError):
+            raise _unusual() from None
+        self.delimiter = b"\r\n--" + boundary.encode()
+        self._tail = b"\r\n"
+        self._has_begun = False
+
+    def feed(self, piece: bytes) -> Iterator[MultipartSegment | bytes | bytearray | None]:
+        """Yields each part's head, then its content, then None. An empty piece ends the body."""
+        had_ended = self._tail == self.delimiter + b"--"
+        self._require_plain_borders(piece)
+        if had_ended or self._parser.closed:
+            return
+        try:
+            for event in self._parser.parse(piece):
+                if isinstance(event, MultipartSegment):
+                    _require_plain(event)
+                yield event
+        except MultipartError:
+            raise _unusual() from None
+
+    def _require_plain_borders(self, piece: bytes) -> None:
+        """Django and PHP take a boundary in mid-line for one, and Django reads before the first and after the last."""
+        delimiter, text = self.delimiter, self._tail + piece
+        if not self._has_begun:
+            text = text.removeprefix(b"\r\n") if text.startswith(b"\r\n\r\n") else text
+            if not text.startswith(delimiter[: len(text)]) and not b"\r\n\r".startswith(text):
+                raise _unusual()
+            self._has_begun = len(text) >= len(delimiter)
+        # From its third byte, so that each boundary is seen with the two before it.
+        if text.count(delimiter[2:], 2) != text.count(delimiter):
+            raise _unusual()
+        _, last, rest = text.partition(delimiter + b"--")
+        if rest.strip():
+            raise _unusual()
+        self._tail = last or text[-len(delimiter) - 2 :]
+
+
+def _require_plain(part: MultipartSegment) -> None:
+    dispositions = [value for name, value in part.headerlist if name == "Content-Disposition"]
+    encodings = [value.lower() for name, value in part.headerlist if name == "Content-Transfer-Encoding"]
+    if len(dispositions) != 1 or not _DISPOSITION.fullmatch(dispositions[0]):
+        raise _unusual()
+    if not part.filename and any(encoding not in _UNENCODED for encoding in encodings):
+        raise _unusual()
+
+
+def _unusual() -> Refusal:
+    return Refusal(Reason.BAD_REQUEST, "a part of the form is written in an unusual way")

@@ -1,0 +1,171 @@
+"""A request that the CMS would read otherwise than the gateway is refused, or judged as the CMS reads it."""
+
+import pytest
+
+from tests.support.cms import PASSWORD
+
+system = pytest.mark.system
+NEW = "Changed-pass-77"
+FORM = {"Content-Type": "application/x-www-form-urlencoded"}
+# PHP keeps the first 1,000 fields.
+PADDING = [("p", "")] * 1001
+
+
+def part(name, value, more=""):
+    return f'--B\r\nContent-Disposition: form-data; name="{name}"{more}\r\n\r\n{value}\r\n'
+
+
+def hidden(trick, name, value):
+    if trick == "boundary":
+        return part("junk", "x" + part(name, value).removesuffix("\r\n"))
+    if trick == "name*":
+        return part("junk", value, f"; filename=\"\"; name*=UTF-8''{name}")
+    return part(name, value, "; filename=\"x\"; filename*=UTF-8''")
+
+
+async def send_parts(client, target, *parts):
+    headers = {"Content-Type": "multipart/form-data; boundary=B", "X-CSRFToken": client.cookies["csrftoken"]}
+    return await client.send("POST", target, headers, data=("".join(parts) + "--B--\r\n").encode())
+
+
+@pytest.mark.parametrize("trick", ["boundary", "name*", "filename*"])
+@pytest.mark.parametrize(
+    ("target", "prefix"), [("/django-admin/password_change/", ""), ("/admin/account/", "password-")]
+)
+async def test_a_guess_in_a_part_that_only_django_sees_is_refused(lab, wagtail, trick, target, prefix):
+    gateway, account = await lab.start(wagtail), await wagtail.new_account()
+    client = await gateway.client().signed_in(account)
+
+    new = part(f"{prefix}new_password1", NEW), part(f"{prefix}new_password2", NEW)
+    portrait = part("avatar", "x" * 200_000, '; filename="a.png"')
+    for more in ([], [portrait]):
+        result = await send_parts(client, target, hidden(trick, f"{prefix}old_password", PASSWORD), *new, *more)
+        assert result.reason in ("bad_request", "too_large")
+    await gateway.client().signed_in(account)
+
+
+async def test_a_new_password_that_is_given_twice_is_refused_with_no_rule_on(lab, wagtail):
+    client = await (await lab.start(wagtail)).client().signed_in(await wagtail.new_account())
+    twice = part("password-new_password1", NEW), part("password-new_password1", "")
+    assert (await send_parts(client, "/admin/account/", *twice)).reason == "bad_request"
+
+
+@pytest.mark.parametrize("accept", ["text/html", "application/json, text/html", "application/json"])
+async def test_publishing_is_audited_whatever_the_accept_header(lab, wagtail, accept):
+    gateway = await lab.start(wagtail)
+    client, title = await gateway.operator(), f"Title{len(accept)}"
+    before = len(await gateway.audit())
+    headers = {"Accept": accept, "X-CSRFToken": client.cookies["csrftoken"]}
+    fields = {"title": title, "slug": "home", "action-publish": "action-publish"}
+    await client.send("POST", "/admin/pages/3/edit/", headers, data=fields)
+    assert title in (await gateway.client().get("/")).text
+    assert len(await gateway.audit()) > before
+
+
+async def own_form(wordpress, client, account):
+    nonce = await wordpress.nonce(client, "/wp-admin/profile.php")
+    form = {"action": "update", "user_id": account.id, "email": f"{account.name}@example.test", "nickname": "n"}
+    return [*form.items(), ("_wpnonce", nonce)]
+
+
+@system
+async def test_padding_records_no_edit_of_another(lab, wordpress):
+    gateway, victim = await lab.start(wordpress), await wordpress.new_account("admin")
+    await gateway.client().signed_in(victim)
+    client, account = await wordpress.contributor(gateway)
+    form = [*await own_form(wordpress, client, account), *PADDING, ("user_id", victim.id)]
+    assert (await client.send("POST", "/wp-admin/profile.php", data=form)).reason == "bad_request"
+    assert victim.name not in [e["account"] for e in await gateway.audit(event="user_updated", outcome="success")]
+
+
+@system
+async def test_padding_does_not_meet_a_forced_change_with_the_old_password(lab, wordpress):
+    gateway = await lab.start(wordpress)
+    client, account = await wordpress.contributor(gateway)
+    await gateway.command("accounts", "expire-password", account.name)
+    client = await gateway.client().signed_in(account)
+    form = [*await own_form(wordpress, client, account), ("pass1", PASSWORD), ("pass2", PASSWORD)]
+    assert (await client.send("POST", "/wp-admin/profile.php", data=form)).reason == "password_refused"
+    await client.send("POST", "/wp-admin/profile.php", data=[*form, *PADDING, ("pass1", NEW)])
+    client = await gateway.client().signed_in(account)
+    assert (await client.get(wordpress.work_target)).reason == "password_expired"
+
+
+@system
+@pytest.mark.parametrize("how", ["control", "padding", "heartbeat", "empty fields"])
+async def test_an_ajax_write_is_audited(lab, wordpress, how):
+    gateway = await lab.start(wordpress)
+    client = await gateway.client().signed_in(await wordpress.new_account())
+    number = int(
+        wordpress.manage("eval", "echo wp_insert_attachment(['post_title' => 'Old', 'post_mime_type' => 'text/plain'])")
+    )
+    nonces = (
+        await client.send("POST", "/wp-admin/admin-ajax.php", data={"action": "get-attachment", "id": number})
+    ).json
+    query = f"action=save-attachment&id={number}&nonce={nonces['data']['nonces']['update']}&changes[title]=New"
+    form = [tuple(pair.split("=")) for pair in query.split("&")]
+    target, options = {
+        "control": ("", {"data": form}),
+        "padding": ("", {"data": [*form, *PADDING, ("action", "get-attachment")]}),
+        "heartbeat": ("", {"data": [*form, *PADDING, ("action", "heartbeat")]}),
+        "empty fields": ("", {"data": f"{query}{'&' * 1001}action=heartbeat", "headers": FORM}),
+    }[how]
+    result = await client.send("POST", f"/wp-admin/admin-ajax.php{target}", **options)
+    assert wordpress.manage("eval", f"echo get_the_title({number})").strip() == "New", (
+        result.status,
+        result.text[:200],
+    )
+    assert len(await gateway.audit(event="write")) == 1
+
+
+@system
+async def test_a_long_form_that_names_its_action_last_passes(lab, wordpress):
+    gateway = await lab.start(wordpress)
+    client = await gateway.client().signed_in(await wordpress.new_account())
+    for action in ("a_plugin_s_own", "heartbeat"):
+        result = await client.send("POST", "/wp-admin/admin-ajax.php", data=[*PADDING, ("action", action)])
+        assert result.reason is None
+    assert len(await gateway.audit(event="write")) == 2
+
+
+@system
+@pytest.mark.parametrize("path", ["/wp-admin/edit.php", "/wp-admin/css/none.css", "/index.php/wp-login.php"])
+async def test_the_rest_api_is_not_reached_through_a_path_of_the_admin(lab, wordpress, path):
+    client, account = await wordpress.contributor(await lab.start(wordpress))
+    fields = {"rest_route": "/wp/v2/users/me", "password": "x"}
+    results = [
+        await wordpress.rest(client, "GET", f"{path}?rest_route=/wp/v2/users/me&_method=POST&password=x"),
+        await wordpress.rest(client, "POST", path, data=fields),
+    ]
+    assert [result.reason for result in results] == ["bad_request"] * 2
+    assert wordpress.has_password(account, PASSWORD)
+
+
+@system
+@pytest.mark.parametrize("how", ["control", "pwd", "decoy", "accent", "markup"])
+async def test_a_reset_is_recorded_or_refused(lab, wordpress, how):
+    gateway, account = await lab.start(wordpress), await wordpress.new_account()
+    await gateway.client().signed_in(account)
+    client = gateway.client()
+    await client.send("POST", "/wp-login.php?action=lostpassword", data={"user_login": account.name})
+    link = wordpress.reset_link(account)
+    await client.get(
+        link.replace("login=e", {"accent": "login=%C3%A9", "markup": "login=%3Cb%3Ee"}.get(how, "login=e"))
+    )
+    if how == "decoy":
+        client.cookies = {f"wp-resetpass-{'0' * 32}": "x"} | client.cookies
+    form = {"pass1": NEW, "pass2": NEW, "rp_key": link.partition("key=")[2].partition("&")[0]}
+    await client.send(
+        "POST", "/wp-login.php?action=resetpass", data=form | ({"log": "x", "pwd": ""} if how == "pwd" else {})
+    )
+    is_set = wordpress.has_password(account, NEW)
+    assert is_set == (how in ("control", "accent"))
+    assert [e["account"] for e in await gateway.audit(event="password_changed")] == [account.name] * is_set
+
+
+@system
+@pytest.mark.parametrize("query", ["action=postpass", "key=x"])
+async def test_a_password_is_refused_with_an_action_that_is_no_login(lab, wordpress, query):
+    form = {"log": (await wordpress.new_account()).name, "pwd": "x", "redirect_to": "/"}
+    result = await (await lab.start(wordpress)).client().send("POST", f"/wp-login.php?{query}", data=form)
+    assert result.reason == "bad_request"
