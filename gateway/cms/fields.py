@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 
 from multipart import MultipartSegment, parse_options_header
 
-from gateway.cms.parts import Parts
+from gateway.cms.parts import Parts, is_file
 from gateway.cms.profile import Dialect, Encoding
 from gateway.proxy.escapes import split_query
 from gateway.proxy.headers import Headers
@@ -27,7 +27,7 @@ _LONGEST_CONTENT_TYPE = 2048
 PHP_SURELY_READS = 1000
 
 
-def parse_fields(headers: Headers, body: bytes) -> Fields:
+def parse_fields(headers: Headers, body: bytes, dialect: Dialect = Dialect.PLAIN) -> Fields:
     """In their order, repeats included. Files are left out."""
     if not body:
         return []
@@ -48,7 +48,7 @@ def parse_fields(headers: Headers, body: bytes) -> Fields:
             case "application/x-www-form-urlencoded":
                 return parse_query(body.decode())
             case "multipart/form-data":
-                return _from_multipart(body, Parts(headers["Content-Type"]))
+                return _from_multipart(body, Parts(headers["Content-Type"]), dialect)
     except (ValueError, RecursionError):
         raise _unreadable("the body is malformed") from None
     raise _unreadable("the body must be JSON or a form")
@@ -169,7 +169,7 @@ def _is_deeper(value: object, limit: int) -> bool:
     return inner is not None and (limit == 0 or any(_is_deeper(item, limit - 1) for item in inner))
 
 
-def _from_multipart(body: bytes, parts: Parts) -> Fields:
+def _from_multipart(body: bytes, parts: Parts, dialect: Dialect) -> Fields:
     fields: Fields = []
     name, value, count, options = None, bytearray(), 0, 0
     for piece in chain(parts.feed(body), parts.feed(b"")):
@@ -180,7 +180,7 @@ def _from_multipart(body: bytes, parts: Parts) -> Fields:
                 raise _too_many_fields()
             if not piece.filename:
                 _require_utf8(piece.charset)
-            name, value = piece.name if not piece.filename else None, bytearray()
+            name, value = None if is_file(piece, dialect) else piece.name, bytearray()
         elif name is not None and piece is not None:
             value += piece
         elif name is not None:

@@ -115,14 +115,18 @@ class Question(Message):
             return find(fields)
         if len(fields) + empty > PHP_SURELY_READS and find(fields[max(PHP_SURELY_READS - empty, 0) :]):
             raise Refusal(Reason.BAD_REQUEST, f"the field {name} has to be among the first {PHP_SURELY_READS}")
-        return find(fields)[-1:]
+        found, as_list = find(fields), f"{name}["
+        if found and any(key.startswith(as_list) for key, _ in fields):
+            # The list replaces it, or with too many levels removes it.
+            raise Refusal(Reason.BAD_REQUEST, "a field is given twice")
+        return found[-1:]
 
     @cached_property
     def _empty_fields(self) -> int:
-        """PHP counts them, and `fields` has none of them."""
-        if not self._body or content_type_of(self._headers)[0] == "multipart/form-data":
-            return 0
-        return max(self._body.count(b"&") + 1 - len(self.fields), 0)
+        """And files. PHP counts both, and `fields` has neither."""
+        body, is_multipart = self._body or b"", content_type_of(self._headers)[0] == "multipart/form-data"
+        most = body.lower().count(b"\ncontent-disposition") if is_multipart else body.count(b"&") + 1
+        return max(most - len(self.fields), 0)
 
     @cached_property
     def _is_form(self) -> bool:
@@ -132,7 +136,7 @@ class Question(Message):
     def fields(self) -> Fields:
         if self._body is None:
             raise BodyNeeded
-        return read_as(parse_fields(self._headers, self._body), self._dialect)
+        return read_as(parse_fields(self._headers, self._body, self._dialect), self._dialect)
 
     @cached_property
     def _query(self) -> Fields:
@@ -148,7 +152,9 @@ class Answer(Message):
         self._body = reply.body if isinstance(reply.body, bytes) else b""
 
     def shows(self, outcome: Outcome | None) -> bool:
-        return outcome is not None and self.status in outcome.status and self.meets(outcome.where)
+        if outcome is None:
+            return False
+        return (self.status in outcome.status and self.meets(outcome.where)) or self.shows(outcome.alternative)
 
     def may_show(self, outcome: Outcome | None) -> bool:
         """Yes, if it is too large to tell: a reply may quote whatever its request was padded with."""

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 from multipart import MultipartError, MultipartSegment, PushMultipartParser
 
+from gateway.cms.profile import Dialect
 from gateway.refusal import Reason, Refusal
 
 _CHARSET = r'(?:; ?charset="?[\w-]+"?)?'
 _CONTENT_TYPE = re.compile(
     rf'multipart/form-data{_CHARSET}; ?boundary=(?:"([^"\\;,]+)"|([^\s"\\;,]+)){_CHARSET};?', re.IGNORECASE
 )
-# Nothing may follow a file's name: parsers differ on which of two names, or of `name` and `name*`, counts.
-_DISPOSITION = re.compile(
-    r'form-data; ?name=("(?:[^"\\\s][^"\\]*(?<!\s))?"|[\w.-]+)(; ?filename="(?:[^"]*|[^;]*)")?;?', re.IGNORECASE
-)
+# Only its own encoded form may follow a file's name: parsers differ on which of two names counts.
+_FILE = r"""; ?filename=(?:"(?:[^"]*|[^;]*)"|(?:"[^"\\;]+"|[\w.-]+)(?:; ?filename\*=utf-8''[\w%.~-]+)?)"""
+_DISPOSITION = re.compile(rf'form-data; ?name=("(?:[^"\\\s][^"\\]*(?<!\s))?"|[\w.-]+)({_FILE})?;?', re.IGNORECASE)
 _UNENCODED = ("", "7bit", "8bit", "binary")
 
 
@@ -23,6 +23,9 @@ class Parts:
         if not (found := _CONTENT_TYPE.fullmatch(content_type)):
             raise _unusual()
         boundary = found[1] or found[2]
+        # PHP looks for the word in lower case first, wherever it is.
+        if "boundary=" not in content_type[: found.start(1 if found[1] else 2)] and "boundary" in boundary:
+            raise _unusual()
         try:
             self._parser = PushMultipartParser(boundary, strict=True)
         except (MultipartError, ValueError):
@@ -62,10 +65,17 @@ class Parts:
         self._tail = last or text[-len(delimiter) - 2 :]
 
 
+def is_file(part: MultipartSegment, dialect: Dialect) -> bool:
+    """An empty file name, which a browser sends for no file, makes a field in Django."""
+    return part.filename is not None if dialect is Dialect.PHP else bool(part.filename)
+
+
 def _require_plain(part: MultipartSegment) -> None:
     dispositions = [value for name, value in part.headerlist if name == "Content-Disposition"]
     encodings = [value.lower() for name, value in part.headerlist if name == "Content-Transfer-Encoding"]
     if len(dispositions) != 1 or not _DISPOSITION.fullmatch(dispositions[0]):
+        raise _unusual()
+    if part.filename == "" and not dispositions[0].rstrip(";").endswith('=""'):
         raise _unusual()
     if not part.filename and any(encoding not in _UNENCODED for encoding in encodings):
         raise _unusual()

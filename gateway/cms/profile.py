@@ -38,6 +38,8 @@ class Names(Section):
     fold: Many[Choice[Fold]] = ()
     refuse: Pattern | None = None
     by_email: bool = False
+    # False if an account can take a name that another has.
+    unique: bool = True
 
 
 class Bearer(Section):

@@ -10,7 +10,7 @@ from functools import lru_cache
 from multipart import MultipartSegment
 
 from gateway.cms.fields import PHP_SURELY_READS, Fields, as_read, content_type_of
-from gateway.cms.parts import Parts
+from gateway.cms.parts import Parts, is_file
 from gateway.cms.profile import Dialect
 from gateway.proxy.escapes import split_query
 from gateway.proxy.headers import Headers
@@ -90,7 +90,9 @@ class _MultipartSieve(Sieve):
     def feed(self, piece: bytes) -> None:
         for event in self._parts.feed(piece):
             if isinstance(event, MultipartSegment):
-                is_wanted = not event.filename and as_read(event.name or "", self._dialect) in self._names
+                name = as_read(event.name or "", self._dialect)
+                stem = name.partition("[")[0] if self._dialect is Dialect.PHP else name
+                is_wanted = not is_file(event, self._dialect) and not self._names.isdisjoint((name, stem))
                 self._name, self._value = event.name if is_wanted else None, b""
             elif event is None:
                 if self._name is not None:
@@ -123,7 +125,9 @@ def _form_fields(names: frozenset[str], dialect: Dialect) -> re.Pattern[bytes]:
     wanted = b"|".join(b"".join(map(spellings, name.encode())) for name in sorted(names))
     if dialect is Dialect.PHP:
         space = spellings(ord(" "))
-        return re.compile(rb"&(?:%s{%d}|%s*+(?:%s)(?=[=&\0]|%%00))[^&]*+" % (space, _MANY_SPACES, space, wanted))
+        return re.compile(
+            rb"&(?:%s{%d}|%s*+(?:%s)(?=[=&\0\[]|%%00|%%5[bB]))[^&]*+" % (space, _MANY_SPACES, space, wanted)
+        )
     return re.compile(rb"&(?:%s)(?=[=&])[^&]*+" % wanted)
 
 

@@ -52,6 +52,11 @@ class Outcome(Section):
 
     status: Many[int]
     where: Conditions = Field(default_factory=dict)
+    alternative: "Outcome | None" = Field(None, alias="or")
+
+    @property
+    def selectors(self) -> list[str]:
+        return [*self.where, *(self.alternative.selectors if self.alternative else ())]
 
 
 class Call(Section):

@@ -49,7 +49,7 @@ class Write(Match):
     def reads_reply(self) -> bool:
         """Whether the reply's body has to be loaded."""
         picked = [selector for pick in (self.id, self.account) if pick for selector in pick.source]
-        judged = self.ok.where if self.ok else ()
+        judged = self.ok.selectors if self.ok else ()
         return (self.state is not None and self.state.after in (After.REPLY, After.REMOVED)) or any(
             selector.removeprefix("reply.").startswith(("body", "text", "input"))
             for selector in (*(each for each in picked if each.startswith("reply.")), *judged)

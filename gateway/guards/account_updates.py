@@ -58,7 +58,8 @@ class AccountUpdates:
         if former and former.id != account.id:
             await self.unconfirmed.displaced(tx, former, caller)
         await self.accounts.update(tx, updated)
-        await self.lockout.carry_over(tx, self.accounts.as_subject(account), self.accounts.as_subject(updated))
+        if not await self.accounts.others_like(tx, account, updated.name):
+            await self.lockout.carry_over(tx, self.accounts.as_subject(account), self.accounts.as_subject(updated))
         if set(updated.roles) != set(account.roles):
             # A sign-in that waits for its factor would bring the old roles back.
             await self.challenges.void(tx, account)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from gateway.cms.names import is_plain, likeness, looks_like_a_name, spelling
 from gateway.cms.profile import Profile
 from gateway.cms.session import Identity
+from gateway.config.values import Rate
 from gateway.guards.cms_kind import claim_for_cms
 from gateway.refusal import Reason, Refusal
 from gateway.store.accounts import Account
@@ -13,6 +14,9 @@ from gateway.store.keys import Key
 from gateway.store.queries import new_id
 from gateway.store.text import storable
 from gateway.store.transaction import Transaction
+
+# Each gives the account's known devices counts of their own, for what may be another's password.
+_UNPROVED_NAMES = Rate(1, 86400)
 
 
 @dataclass(frozen=True)
@@ -60,9 +64,9 @@ class Accounts:
         account = await tx.accounts.by_spelling(self._spelling(name))
         return account if account and self._spelling(account.name) == self._spelling(name) else None
 
-    async def only_look_alike(self, tx: Transaction, name: str) -> Account | None:
-        alike = await tx.accounts.alike(self._likeness(name), None)
-        return alike[0] if len(alike) == 1 else None
+    async def only_looks_known(self, tx: Transaction, name: str) -> bool:
+        is_known = await tx.accounts.by_spelling(self._spelling(name))
+        return not is_known and await tx.accounts.by_likeness(self._likeness(name)) is not None
 
     def would_be_rewritten(self, name: str) -> bool:
         """By the CMS, into a name that may be any account's."""
@@ -91,6 +95,14 @@ class Accounts:
 
     def as_subject(self, account: Account) -> Subject:
         return Subject(account.name, self._likeness(account.name), self._spelling(account.name), account)
+
+    def as_first_seen(self, account: Account) -> Subject:
+        """For guesses made with its session, whose holder can rename it between them."""
+        name = account.pinned_name
+        return Subject(account.name, self._likeness(name), self._spelling(name), account)
+
+    async def others_like(self, tx: Transaction, account: Account, name: str) -> bool:
+        return any(other.id != account.id for other in await tx.accounts.alike(self._likeness(name), None))
 
     async def find(self, tx: Transaction, cms_id: str | None, name: str = "") -> Account | None:
         return await tx.accounts.by_identity(self._identity(cms_id, name))
@@ -175,20 +187,25 @@ class Accounts:
     async def _save(self, tx: Transaction, account: Account, typed: str | None) -> None:
         await tx.accounts.update(account)
         names = {name for name in (account.name, typed, account.email if self._by_email else None) if name}
-        own = [name for name in names if await self._is_surely_own(tx, account, name)]
+        own = [name for name in names if await self._is_surely_own(tx, account, name, typed)]
         await tx.accounts.set_aliases(account.id, {self._spelling(name): self._likeness(name) for name in own})
 
-    async def _is_surely_own(self, tx: Transaction, account: Account, name: str) -> bool:
+    async def _is_surely_own(self, tx: Transaction, account: Account, name: str, typed: str | None) -> bool:
         """A CMS that takes addresses for names tries one against two accounts, and people choose both for themselves.
 
         Whoever owned another's name here could guess at it from a known device, and reset the count by signing in.
         """
         key = self._spelling(name)
+        if not self._profile.names.unique and key != self._spelling(account.pinned_name):
+            # The CMS may go on checking another's password under it, until a sign-in shows otherwise.
+            holder = await self.with_name(tx, name)
+            if holder and holder.id != account.id and not holder.deleted_at:
+                return False
+            if key == self._spelling(typed or "") or key in await tx.accounts.spellings(account.id):
+                return True
+            return not await tx.strikes.spend(f"renamed {account.id}", _UNPROVED_NAMES, tx.now)
         if not self._by_email or "@" not in name:
-            # Old Strapi lets an account take another's name, and goes on checking the other's password under it.
-            is_taken_over = bool(account.cms_id) and key != self._spelling(account.pinned_name)
-            holder = await self.with_name(tx, name) if is_taken_over else None
-            return holder is None or holder.id == account.id or bool(holder.deleted_at)
+            return True
         is_member = self._has_no_rights(account.roles)
         if is_member and key != self._spelling(account.email or ""):
             return False

@@ -13,6 +13,7 @@ from gateway.guards.failban import Failban, Source, subscriber
 from gateway.guards.lockout import Counter, Lockout
 from gateway.guards.rate_limits import RateLimit
 from gateway.refusal import Reason, Refusal
+from gateway.store.accounts import Account
 from gateway.store.bans import BanKind
 from gateway.store.database import Database, DatabaseUnavailable
 from gateway.store.transaction import Transaction
@@ -31,6 +32,8 @@ class Attempt:
     # None at a door that takes a token in place of a name and a password.
     name: str | None
     side: BanKind = BanKind.AUTOMATIC
+    # Whose password it is, where a session says so.
+    account: Account | None = None
 
 
 @dataclass(frozen=True)
@@ -138,7 +141,8 @@ class Attempts:
         if attempt.name is None:
             known = await self._devices.any_known(tx, attempt.proof)
         else:
-            subject = await self._accounts.subject(tx, attempt.name)
+            own = attempt.account and self._accounts.as_first_seen(attempt.account)
+            subject = own or await self._accounts.subject(tx, attempt.name)
             counter = Counter(subject, await self._devices.known_to(tx, subject.account, attempt.proof))
             known = counter.device_id is not None
         source = self._failban.source(attempt.caller.address, attempt.side)

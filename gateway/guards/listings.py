@@ -38,6 +38,10 @@ class Listings:
         """Whether an entry is bound to it, or could be."""
         return any(self._accounts.holds(account, e.text) or self._fits(account, e.text) for e in self.entries)
 
+    def mentions(self, *names: str | None) -> bool:
+        wanted = {spelling(name, self._folds) for name in names if name}
+        return any(spelling(entry.text, self._folds) in wanted for entry in self.entries)
+
     async def bind_all(self, tx: Transaction) -> None:
         for entry in self.entries:
             await self._bind(tx, entry, None)

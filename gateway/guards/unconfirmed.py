@@ -43,7 +43,9 @@ class UnconfirmedAccounts:
 
     async def settle(self, tx: Transaction, account: Account, identity: Identity, caller: Caller | None) -> bool:
         """For one that may be another. True if it is held for an operator; else the id or name is free again."""
-        if not await self._set_aside(tx, account, caller, "account_unconfirmed"):
+        if await self._would_gain(tx, account, identity):
+            await self.changes.end_sessions(tx, account, caller, "account_unconfirmed")
+        elif not await self._set_aside(tx, account, caller, "account_unconfirmed"):
             return False
         name = storable(identity.name)
         await tx.accounts.note(account.id, claimed_name=name, claimed_email=identity.email)
@@ -86,6 +88,14 @@ class UnconfirmedAccounts:
             return True
         await self.changes.forget(tx, account, caller, cause)
         return False
+
+    async def _would_gain(self, tx: Transaction, account: Account, identity: Identity) -> bool:
+        """By starting afresh. Its owner may have hidden a rename, to be first seen under a name of their choice."""
+        if not account.cms_id or account.deleted_at:
+            return False
+        if account.password_due or self.listings.mentions(identity.name, identity.email):
+            return True
+        return not self.profile.names.unique and await self.accounts.others_like(tx, account, identity.name)
 
     async def _has_anything_to_inherit(self, tx: Transaction, account: Account) -> bool:
         # A required code goes to the address that was pinned, which a new account would not have.

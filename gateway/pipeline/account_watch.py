@@ -91,7 +91,8 @@ class AccountWatch:
             return
         if seems_done and not before.is_complete:
             hints.everyone(trusted=session is None or self.top_role in session.account.roles)
-        new_name = question.first(rules.name) if seems_done else None
+        # Of two, a CMS takes the last.
+        new_name = next(reversed(question.pick(rules.name)), None) if seems_done else None
         if not (rules.ask and cms):
             if new_name:
                 await self.follow_ups.write(

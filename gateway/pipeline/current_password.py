@@ -26,7 +26,9 @@ class CurrentPassword:
             yield False
             return
         proof = self.devices.read(visit.cookie(DEVICE_COOKIE))
-        reservation = await self.attempts.reserve(Attempt(visit.acting, proof, session.account.name))
+        reservation = await self.attempts.reserve(
+            Attempt(visit.acting, proof, session.account.name, account=session.account)
+        )
         try:
             yield True
         finally:

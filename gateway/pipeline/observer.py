@@ -43,6 +43,7 @@ class Observer:
                     password = PasswordRequest(route, rules, question, new, cms)
             if route.account and question.meets(route.account.where):
                 accounts = await self.account_watch.before(visit, route.account, question, cms)
+            roles = await self.renewals.roles_before(session, cms) if session and cms and route.renews else frozenset()
             if session and route.renews and (password or not visit.only_reads):
                 await stack.enter_async_context(self.renewals.expected(session, limit))
 
@@ -50,7 +51,7 @@ class Observer:
             answer = question.reply = Answer(reply)
             issue = self.renewals.carrier.issued(answer, self.clock.now()) if route.renews else None
             if session and cms and issue and issue.credentials:
-                renewed = await self.renewals.renew(visit, session, cms, issue, reply)
+                renewed = await self.renewals.renew(visit, session, cms, issue, reply, roles=roles)
 
         if password and answer.shows(route.ok):
             await self.password_watch.after(visit, password, reply)

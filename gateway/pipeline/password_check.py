@@ -69,9 +69,19 @@ class PasswordCheck:
         """Only if the CMS accepts the link: the name in the request is anybody's to write."""
         link = _one(question.pick(rules.id)) if rules.ask else None
         owner = await self._ask(visit, rules, visit.new_cms_session(), link) if link else None
-        if owner and self.accounts.would_be_rewritten(owner.name):
-            raise Refusal(Reason.BAD_REQUEST, "the link's name holds markup or control characters")
+        if owner and not owner.cms_id and await self._is_disguised(owner.name):
+            raise Refusal(Reason.BAD_REQUEST, "the name in the link is not spelt as the CMS mailed it")
         return owner
+
+    async def _is_disguised(self, name: str) -> bool:
+        """The CMS shows a link's name as its holder spelt it, and may drop accents, markup and spaces from it."""
+        if self.accounts.would_be_rewritten(name):
+            return True
+        if (name.isascii() and "  " not in name) or not self.database.up:
+            return False
+        with suppress(DatabaseUnavailable):
+            return await self.database.query_for_stranger(lambda tx: self.accounts.only_looks_known(tx, name))
+        return False
 
     async def _judge(
         self, visit: Visit, rules: PasswordChange, question: Question, owner: Owner | None

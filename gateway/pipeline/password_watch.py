@@ -66,24 +66,14 @@ class PasswordWatch:
             return
 
         async def apply(tx: Transaction) -> None:
-            if account := await self.changes.accounts.shown_as(tx, owner.cms_id, owner.name) or alike:
+            if account := await self.changes.accounts.shown_as(tx, owner.cms_id, owner.name):
                 await self.changes.password_set(tx, account, visit.caller, to=request.new.fingerprint_for(account))
 
         try:
             if await self.check.owner_of_link(visit, request.rules, request.question) is None:
-                alike = None if owner.cms_id else await self._spelt_otherwise(owner.name)
                 await self.follow_ups.write(apply)
         except Refusal:
             self.verifier.hints.everyone(trusted=False)
-
-    async def _spelt_otherwise(self, name: str) -> Account | None:
-        """The CMS shows a link's name as its holder spelt it, and may take one with other accents for the same."""
-        accounts = self.changes.accounts
-        with suppress(DatabaseUnavailable):
-            account = await self.database.query_for_stranger(lambda tx: accounts.only_look_alike(tx, name))
-            if account and not isinstance(await self.verifier.sample(account), Identity):
-                return account
-        return None
 
     async def _changed(self, visit: Visit, request: PasswordRequest, proof: DeviceProof) -> DeviceProof | None:
         session, caller = visit.session, visit.acting

@@ -13,7 +13,7 @@ from gateway.cms.calls import CmsCalls, Conversation, Misfit
 from gateway.cms.credentials import BEARER, Credential, Issue
 from gateway.cms.passwords import as_hashed
 from gateway.cms.profile import Profile
-from gateway.cms.session import CmsSession
+from gateway.cms.session import CmsSession, Identity
 from gateway.guards.accounts import Accounts
 from gateway.guards.admission import Admission, Admitted, Applicant, Challenged, Taken, TurnedDown
 from gateway.guards.attempts import Attempt, Attempts, Reservation
@@ -47,6 +47,13 @@ class Arrival:
     members_only: bool = False
     password: str | None = field(default=None, repr=False)
     sso: bool = False
+    # What the reply to a password looks like. A site may give a session to any visitor, after a wrong one too.
+    seems_failed: bool = False
+    seems_signed_in: bool = True
+
+
+class NobodySignedIn(Exception):
+    """The credential that came with the reply is a visitor's."""
 
 
 @dataclass
@@ -126,7 +133,7 @@ class Reception:
     async def _identify(self, arrival: Arrival, reply: Reply) -> Applicant | None:
         """None for a session that is nobody's, such as a failed callback leaves. It stays out of the registry."""
         attempt = arrival.reservation.attempt
-        identity = await self.cms.whoami(arrival.cms, attempt.name)
+        identity = await self._whoami(arrival)
         roles = identity.roles + identity.unsure_roles
         is_member = self.profile.has_no_rights(roles) if arrival.members else self.profile.is_member(roles)
         if not identity.name:
@@ -168,6 +175,23 @@ class Reception:
                 mark,
             ).to_bytes,
         )
+
+    async def _whoami(self, arrival: Arrival) -> Identity:
+        """The name that was typed is believed only if a probe or the reply shows a sign-in."""
+        try:
+            talk = await self.cms.run(self.profile.whoami, Conversation(arrival.cms))
+        except Misfit as misfit:
+            if arrival.seems_failed and misfit.turned_down:
+                raise NobodySignedIn from None
+            raise
+        identity = self.cms.identity_in(talk, arrival.reservation.attempt.name)
+        can_show = any(call.role or "name" in call.take for call in self.profile.whoami)
+        is_shown = identity.roles or identity.cms_id or talk.first("name")
+        if is_shown or not can_show or (arrival.seems_signed_in and not arrival.seems_failed):
+            return identity
+        if identity.unsure_roles and not arrival.seems_failed:
+            raise Misfit("the CMS did not show whether anyone signed in")
+        raise NobodySignedIn
 
     async def _decide(
         self, applicant: Applicant, reply: Reply

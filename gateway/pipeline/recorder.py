@@ -28,6 +28,7 @@ from gateway.store.transaction import Transaction
 
 _LONGEST_PATH = 1000
 _MOST_IDS = 50
+_SHOWN = (AccountEffect.CHANGED, AccountEffect.DELETED)
 _ANY_WRITE = Write(path=())
 _METHOD = Extract.model_validate({"from": "method"})
 
@@ -81,7 +82,9 @@ class Recorder:
         if answer and answer.status not in (502, 504):
             with suppress(Refusal):
                 worked = answer.shows(rule.ok) if rule.ok else answer.status < 400
-                if not worked or (not rule.anyone and self.cms.denies(answer)):
+                if visit.account_effects and not visit.account_effects.isdisjoint(_SHOWN):
+                    outcome = Result.SUCCESS
+                elif not worked or (not rule.anyone and self.cms.denies(answer)):
                     outcome = Result.FAILURE
                 else:
                     outcome = _as_confirmed(visit, rule, question)
@@ -145,14 +148,10 @@ class Recorder:
 
 
 def _as_confirmed(visit: Visit, rule: Write, question: Question) -> Result:
-    """For a reply that looks like a success. A caller can make one, so what the CMS showed afterwards beats it."""
-    effects = visit.account_effects
-    if effects and AccountEffect.DELETED in effects:
-        return Result.SUCCESS
-    if effects is not None and rule.event is Kind.USER_DELETED:
+    """For a reply that looks like a success, which a caller can make, when the CMS has shown no change."""
+    effects, account = visit.account_effects, visit.route and visit.route.account
+    if rule.event is Kind.USER_DELETED and (effects is not None or (account and account.everyone)):
         return Result.FAILURE if effects and AccountEffect.UNKNOWN not in effects else Result.UNKNOWN
-    if effects and AccountEffect.CHANGED in effects:
-        return Result.SUCCESS
     is_link = effects is not None and visit.only_reads and question.reply and question.reply.status in range(300, 400)
     return Result.UNKNOWN if is_link or visit.is_foreign_link or question.hides_status else Result.SUCCESS
 

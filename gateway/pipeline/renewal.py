@@ -60,7 +60,17 @@ class Renewals:
             with suppress(DatabaseUnavailable):
                 await self.database.query(lambda tx: tx.verifications.end_renewal(session.id, until))
 
-    async def renew(self, visit: Visit, session: Session, old: CmsSession, issue: Issue, reply: Reply) -> Renewed:
+    async def roles_before(self, session: Session, cms: CmsSession) -> frozenset[str]:
+        """Where only roles tell a renewal from a login, those on record may be a minute old."""
+        known = frozenset(session.account.roles)
+        if session.account.cms_id or self.profile.tells_name:
+            return known
+        answer = await self.verifier.inquiry.ask(cms, session)
+        return known.union(answer.roles) if isinstance(answer, Identity) else known
+
+    async def renew(
+        self, visit: Visit, session: Session, old: CmsSession, issue: Issue, reply: Reply, *, roles: frozenset[str]
+    ) -> Renewed:
         """Another account's credentials are refused, or left unregistered for the check on undeclared logins."""
         keep_private(reply)
         cms = old.renewed(issue.credentials)
@@ -71,7 +81,7 @@ class Renewals:
         if not self.carrier.belong_to(issue.credentials, session.account.cms_id):
             raise Misfit("the CMS renewed the session for another account")
         identity = await self._identify(session, cms) if self.profile.whoami else None
-        if identity and not self._is_same_account(visit, session, identity, Answer(reply)):
+        if identity and not self._is_same_account(visit, session, identity, Answer(reply), roles):
             self.verifier.hints.account(session.account.id)
             if self.carrier.everywhere:
                 return Renewed(old)
@@ -105,7 +115,9 @@ class Renewals:
         await self.logouts.end_now(cms)
         raise Refusal(Reason.SESSION_REVOKED)
 
-    def _is_same_account(self, visit: Visit, session: Session, identity: Identity, answer: Answer) -> bool:
+    def _is_same_account(
+        self, visit: Visit, session: Session, identity: Identity, answer: Answer, roles: frozenset[str]
+    ) -> bool:
         account, folds = session.account, self.profile.names.fold
         if account.cms_id or identity.cms_id:
             return identity.cms_id == account.cms_id
@@ -114,7 +126,7 @@ class Renewals:
         # The CMS says no name. But a renewal gains no role, and a login replaces the CSRF token.
         csrf = self.profile.browser.csrf
         is_login = csrf is not None and not set(answer.select(f"cookie.{csrf.cookie}")) <= {visit.cookie(csrf.cookie)}
-        return set(identity.roles) <= set(account.roles) and not is_login
+        return roles.issuperset(identity.roles) and not is_login
 
     async def _register(self, visit: Visit, session: Session, renewed: Renewed, issue: Issue, reply: Reply) -> Renewed:
         async def register(tx: Transaction) -> bool | None:

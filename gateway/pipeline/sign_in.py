@@ -17,9 +17,10 @@ from gateway.guards.sessions import Sessions
 from gateway.pipeline.forward import Forwarder
 from gateway.pipeline.gate import Gate
 from gateway.pipeline.password_check import PasswordCheck
-from gateway.pipeline.reception import Arrival, Reception
+from gateway.pipeline.reception import Arrival, NobodySignedIn, Reception
 from gateway.pipeline.screening import Screening
 from gateway.pipeline.visit import DEVICE_COOKIE, Visit
+from gateway.proxy.cookies import sent_cookies
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
 from gateway.store.database import Database
@@ -64,12 +65,12 @@ class SignIn:
         reservation = await self.attempts.reserve(Attempt(visit.caller, proof, login.name if login else None))
         try:
             reply = await self.forwarder.exchange(visit, body, ANSWER_LIMIT, login.target if login else None)
-            issue = self._earned(visit, rules, Answer(reply))
+            answer = Answer(reply)
+            issue = self._earned(visit, rules, answer)
+            failed = not (login and login.is_blank) and answer.may_show(rules.failed)
             if not issue.credentials:
-                is_guess = not (login and login.is_blank)
-                return await self._not_signed_in(
-                    reservation, reply, failed=is_guess and Answer(reply).may_show(rules.failed)
-                )
+                return await self._not_signed_in(reservation, reply, failed=failed)
+            has_name = bool(login and login.name is not None)
             arrival = Arrival(
                 reservation,
                 cms.renewed(issue.credentials),
@@ -79,9 +80,14 @@ class SignIn:
                 bool(route.password and not route.password.is_first),
                 password=password,
                 sso=rules.sso,
+                seems_failed=has_name and answer.may_show(rules.failed),
+                seems_signed_in=not has_name or self._replaces_csrf_token(visit, answer),
             )
-            if await self.reception.receive(visit, arrival, reply) or login is None:
-                return reply
+            try:
+                if await self.reception.receive(visit, arrival, reply) or login is None:
+                    return reply
+            except NobodySignedIn:
+                return await self._not_signed_in(reservation, reply, failed=failed)
         except Refusal as refusal:
             if not refusal.follows_failure:
                 await self.reception.release(reservation)
@@ -118,6 +124,15 @@ class SignIn:
         # A cookie that the CMS merely sends back was not issued here, and must not become good by that.
         return replace(issue, credentials=tuple(found for found in issue.credentials if found not in visit.credentials))
 
+    def _replaces_csrf_token(self, visit: Visit, answer: Answer) -> bool:
+        """As a login does, where the profile names one. A malformed token is replaced on any request."""
+        if (csrf := self.profile.browser.csrf) is None:
+            return True
+        old = [cookie.value for cookie in sent_cookies(visit.headers) if cookie.name == csrf.cookie]
+        new = answer.select(f"cookie.{csrf.cookie}")
+        are_sound = all(value.isascii() and value.isalnum() and {len(value)} == set(map(len, new)) for value in old)
+        return bool(old) and are_sound and set(old).isdisjoint(new)
+
     def _encode(self, visit: Visit, route: Route, login: LoginRequest, cms: CmsSession) -> bytes:
         return encode_fields(login.fields | Conversation(cms).fill_all(route.set), self.profile.encoding, visit.headers)
 
@@ -138,6 +153,7 @@ class SignIn:
             raise Refusal(Reason.ACCOUNT_LOCKED)
         body = self._encode(visit, route, login.with_wrong_password(), cms)
         reply = await self.forwarder.exchange(visit, body, ANSWER_LIMIT, login.target)
-        if self.carrier.issued(Answer(reply), self.clock.now()).credentials:
+        answer = Answer(reply)
+        if self.carrier.issued(answer, self.clock.now()).credentials and not answer.may_show(login.rules.failed):
             raise Refusal(Reason.ACCOUNT_LOCKED)
         return reply

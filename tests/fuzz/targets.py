@@ -109,7 +109,7 @@ def field(data):
         sieve.feed(b"")
         sifted = [each for each in sieve.fields if each[0] == "a_b"]
     with suppress(Refusal):
-        fields = parse_fields(headers, body)
+        fields = parse_fields(headers, body, dialect)
         assert sifted in (None, [each for each in read_as(fields, dialect) if each[0] == "a_b"])
         for encoding in Encoding:
             written = encode_fields(unique(fields), encoding, headers)

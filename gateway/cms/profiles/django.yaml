@@ -31,13 +31,13 @@ routes:
   - {method: GET, path: "{admin}/password_change/", when_expired: true}
   - method: POST
     path: "{admin}/*/*user/add/"
-    ok: {status: 302}
+    ok: &user_saved {status: 302, or: {status: 200, where: {text: 'id="django-admin-popup-response-constants"'}}}
     password: &first_password {new: body.password1, is_first: true}
     account: {creates: body.username, ask: {path: ./, ok: &may_create {status: 200, where: {input.password2: ""}}}}
   - method: POST
     path: "{admin}/*/*user/*/change/"
     where: {body._saveasnew: ""}
-    ok: {status: 302}
+    ok: *user_saved
     password: *first_password
     account: {creates: body.username, ask: {path: ../../add/, ok: *may_create}}
   - method: POST
@@ -69,7 +69,7 @@ routes:
     ok: {status: [200, 302]}
     account: {id: path.2, ask: *user_form, gone: *no_such_user}
   # "Select all" names no account.
-  - {method: POST, path: "{admin}/*/*user/", where: {body.select_across: "^1$"}, ok: {status: 302}, account: {everyone: true}}
+  - {method: POST, path: "{admin}/*/*user/", where: {body.select_across: "(?i)^(?!0$|false$)."}, ok: {status: 302}, account: {everyone: true}}
   - method: POST
     path: "{admin}/*/*user/"
     ok: {status: 302}
@@ -130,10 +130,10 @@ writes:
     resource: user
     account: body.email
     ok: &saved {status: 302}
-  - {method: POST, path: "{admin}/*/*user/add/", event: user_created, resource: user, account: body.username, ok: *saved}
-  - {method: POST, path: "{admin}/*/*user/*/change/", where: {body._saveasnew: ""}, event: user_created, resource: user, account: body.username, ok: *saved}
-  - {method: POST, path: "{admin}/*/*user/*/{change,password}/", event: user_updated, resource: user, id: path.2, ok: *saved}
-  - {method: POST, path: "{admin}/*/*user/*/delete/", event: user_deleted, resource: user, id: path.2, ok: *saved}
+  - {method: POST, path: "{admin}/*/*user/add/", event: user_created, resource: user, account: body.username, ok: *user_saved}
+  - {method: POST, path: "{admin}/*/*user/*/change/", where: {body._saveasnew: ""}, event: user_created, resource: user, account: body.username, ok: *user_saved}
+  - {method: POST, path: "{admin}/*/*user/*/{change,password}/", event: user_updated, resource: user, id: path.2, ok: *user_saved}
+  - {method: POST, path: "{admin}/*/*user/*/delete/", event: user_deleted, resource: user, id: path.2, ok: *user_saved}
   - method: POST
     path: "{admin}/*/*user/"
     where: {body.action: ^delete_selected$, body.post: .}

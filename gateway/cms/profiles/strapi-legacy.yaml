@@ -1,5 +1,6 @@
 # Strapi 4 to 5.23: a 30-day bearer token that Strapi itself cannot revoke. Only the gateway ends it.
 extends: strapi
+names: {unique: false}    # Strapi 4 lets an editor take a colleague's address
 
 credentials:
   cookies: []

@@ -116,7 +116,7 @@ routes:
   - kind: anonymous
     method: [GET, HEAD]
     path: [/admin/init, /admin/providers, /admin/project-type, /admin/registration-info, /content-manager/preview/script]
-  - {kind: anonymous, method: POST, path: /admin/forgot-password}
+  - {kind: anonymous, method: POST, path: /admin/forgot-password, canonical: true}
   # A browser's CORS preflight carries no credential.
   - kind: anonymous
     method: OPTIONS

@@ -55,7 +55,7 @@ routes:
   - {method: GET, path: ["{admin}/account/", /**/django-admin/password_change/], when_expired: true}
   - method: POST
     path: &new_user ["{admin}/users/new/", "{admin}/users/copy/*/", /**/django-admin/*/*user/add/]
-    ok: {status: 302}
+    ok: &user_saved {status: 302, or: &saved_in_place {status: 200, where: {text: 'id="django-admin-popup-response-constants"|^\{"success": true'}}}
     password: &first_password {new: body.password1, is_first: true}
     account:
       creates: body.username
@@ -63,7 +63,7 @@ routes:
   - method: POST
     path: "{admin_parent}/django-admin/*/*user/*/change/"
     where: {body._saveasnew: ""}
-    ok: {status: 302}
+    ok: *user_saved
     password: *first_password
     account: {creates: body.username, ask: {path: ../../add/, ok: *may_create}}
   - method: POST
@@ -76,7 +76,7 @@ routes:
   # The user's form is read before and after: no reply says whom a change was about, or what it changed.
   - method: POST
     path: "{admin}/users/edit/*/"
-    ok: {status: 302}
+    ok: *user_saved
     rotates: true
     account:
       id: path.1
@@ -121,7 +121,7 @@ routes:
   # "Select all" names no account.
   - method: POST
     path: "{admin_parent}/django-admin/*/*user/"
-    where: {body.select_across: "^1$"}
+    where: {body.select_across: (?i)^(?!0$|false$).}
     ok: {status: 302}
     account: {everyone: true}
   - method: POST
@@ -247,27 +247,29 @@ writes:
     event: user_created
     resource: user
     account: body.username
-    ok: &saved {status: 302, where: {header.location: "^(?!{admin}/$)"}}
-  - {method: POST, path: /**/django-admin/*/*user/*/change/, where: {body._saveasnew: ""}, event: user_created, resource: user, account: body.username, ok: *saved}
-  - {method: POST, path: "{admin}/users/edit/*/", event: user_updated, resource: user, id: path.1, ok: *saved}
-  - {method: POST, path: "/**/django-admin/*/*user/*/{change,password}/", event: user_updated, resource: user, id: path.2, ok: *saved}
+    unless: &nested {path: /django-admin/(.*/)?django-admin/}    # Django's admin redirects any such path
+    ok: &done {status: 302, where: &not_the_dashboard {header.location: "^(?!{admin}/$)"}, or: *saved_in_place}
+  - {method: POST, path: /**/django-admin/*/*user/*/change/, where: {body._saveasnew: ""}, event: user_created, resource: user, account: body.username, unless: *nested, ok: *done}
+  - {method: POST, path: "{admin}/users/edit/*/", event: user_updated, resource: user, id: path.1, ok: *done}
+  - {method: POST, path: "/**/django-admin/*/*user/*/{change,password}/", event: user_updated, resource: user, id: path.2, unless: *nested, ok: *done}
   - {method: POST, path: ["{admin}/account/", /**/django-admin/password_change/], event: user_updated, resource: user, ok: *redirected}
-  - {method: *any_write, path: "{admin}/users/delete/*/", event: user_deleted, resource: user, id: path.1, ok: *saved}
-  - {method: POST, path: /**/django-admin/*/*user/*/delete/, event: user_deleted, resource: user, id: path.2, ok: *saved}
-  - {method: *any_write, path: "{admin}/bulk/*/*user/delete/", event: user_deleted, resource: user, id: query.id, ok: *saved}
-  - {method: *any_write, path: "{admin}/bulk/*/*user/*/", event: user_updated, resource: user, id: query.id, ok: *saved}
+  - {method: *any_write, path: "{admin}/users/delete/*/", event: user_deleted, resource: user, id: path.1, ok: *done}
+  - {method: POST, path: /**/django-admin/*/*user/*/delete/, event: user_deleted, resource: user, id: path.2, unless: *nested, ok: *done}
+  - {method: *any_write, path: "{admin}/bulk/*/*user/delete/", event: user_deleted, resource: user, id: query.id, ok: *done}
+  - {method: *any_write, path: "{admin}/bulk/*/*user/*/", event: user_updated, resource: user, id: query.id, ok: *done}
   - method: POST
     path: /**/django-admin/*/*user/
     where: {body.action: ^delete_selected$, body.post: .}
     event: user_deleted
     resource: user
     id: body._selected_action
-    ok: *saved
+    unless: *nested
+    ok: *done
   - method: *any_write
     path: ["{admin}/groups/**", "/**/django-admin/auth/group/{,add/,*/change/,*/delete/}"]
     resource: role
     id: {from: path, pattern: '/(\d+)/'}
-    ok: *saved
+    ok: &saved {status: 302, where: *not_the_dashboard}
   - method: POST
     path: ["{admin}/{pages,snippets}/**", "/**/django-admin/**/{add,change,delete}/"]
     where: {header.accept: text/html}

@@ -19,11 +19,13 @@ status_hidden_by: query._envelope
 member_roles: [subscriber, customer]
 
 values:
+  nonce: [header.x-wp-nonce, query._wpnonce]
   action: {from: [form.action, query.action], first: true}
   rest_route: [query.rest_route, form.rest_route]
   other_than_login: {from: [form.action, query.action], first: true, pattern: ^(postpass|logout|lostpassword|retrievepassword|resetpass|rp|register|checkemail|confirmaction|confirm_admin_email)$}
   # The route of a request to the REST API, which a form or the query gives before the path does.
   rest: {from: [form.rest_route, query.rest_route, path], first: true, labelled: true, pattern: '(?is)^(?:\w+\.rest_route=|path=.*?/wp-json)(.*)'}
+  rest_me: {from: [form.rest_route, query.rest_route, path], first: true, labelled: true, pattern: '(?i)^(?:\w+\.rest_route=|path=.*?/wp-json)/wp/v2/users/(me)\n?[/\\]*$'}
 
 credentials:
   everywhere: true
@@ -184,11 +186,12 @@ routes:
     password: &rest_password
       new: [body.password, query.password]
       where: {method: ^(POST|PUT|PATCH)$, value.rest: *one_user}
-      id: &rest_id {from: value.rest, pattern: *one_user}
+      # An id among the parameters beats the route's, unless that is `me`.
+      id: &rest_id {from: [value.rest_me, body.id, query.id, value.rest], first: true, pattern: &any_id '(?i)^(?:/wp/v2/users/|(?!/))([^/\\\n]+)\n?[/\\]*$'}
       ask: *may_edit
     account: &rest_user
       # For an application password, with which nothing is asked, only the reply says who `me` is.
-      id: {from: [value.rest, reply.body.id], pattern: '(?i)^(?:/wp/v2/users/|(?=\d+$))([^/\\\n]+)\n?[/\\]*$'}
+      id: {from: [value.rest, query.id, body.id, reply.body.id], pattern: *any_id}
       where: {method: ^(POST|PUT|PATCH|DELETE)$}
       ask: *show_user
       gone: *no_such_user
@@ -226,16 +229,23 @@ routes:
 
   # The API takes a protected post's password too. Only for one post, asked for plainly, does the status tell a
   # wrong one. Every other try counts, right or wrong.
-  - {door: login, path: /**, needs_session: false, where: {method: ^(GET|HEAD)$, header.content-length: "[1-9]"}, failed: &any_try {status: [200, 201, 400, 401, 403]}}
+  - {door: login, path: /**, needs_session: false, where: {method: ^(GET|HEAD)$, header.content-length: "[1-9]"}, failed: &any_try {status: [200, 201, 207, 400, 401, 403]}}
   - {door: login, path: /**, needs_session: false, where: {method: ^(GET|HEAD)$, header.content-type: (?i)json|form, body.password: .}, failed: *any_try}
   - door: login
     path: /**
     needs_session: false
-    where: {query.password: ., value.rest: '^/wp/v2/(posts|pages)/\d+/?$'}
+    where: {query.password: ., method: ^(GET|HEAD)$, value.rest: '^/wp/v2/(posts|pages)/\d+/?$'}
     unless: {query._envelope: ""}
     failed: {status: [401, 403]}
   - {door: login, path: /**, needs_session: false, where: {query.password: ., value.rest: (?i)^/wp/v2/}, failed: *any_try}
   - {door: login, path: /**, needs_session: false, where: {method: ^POST$, header.cookie: *signed_in, value.rest: (?i)^/wp/v2/comments, body.password: .}, failed: *any_try}
+  # Even a refused write shows in its Allow header whether the password in its body was right.
+  - door: login
+    path: /**
+    needs_session: false
+    where: {header.content-type: "", method: ^(POST|PUT|PATCH|DELETE|OPTIONS)$, value.rest: '(?i)^/(wp/v2/[\w-]+/\d+|batch/v1)\n?[/\\]*$'}
+    unless: {value.nonce: ""}
+    failed: *any_try
 
   - {kind: background, path: /**/wp-json/wp/v2/*/*/autosaves, needs_session: false}
   - {kind: background, path: /**, needs_session: false, where: {query.rest_route: /autosaves$}}

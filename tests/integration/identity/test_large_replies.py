@@ -99,26 +99,18 @@ async def test_on_a_large_site_a_role_is_saved_and_a_password_is_set(lab, stand_
     assert [each.status for each in results] == [200, 200]
 
 
-@pytest.fixture
-def post(wordpress):
-    fields = (
-        "['post_title' => 'Closed', 'post_content' => 'Inside', 'post_status' => 'publish', 'post_password' => 'right']"
-    )
-    return int(wordpress.manage("eval", f"echo wp_insert_post({fields})"))
-
-
 @system
-async def test_an_editor_s_long_saves_pass(lab, wordpress, post):
+async def test_an_editor_s_long_saves_pass(lab, wordpress, protected_post):
     gateway = await lab.start(wordpress, passwords={"min_length": 12}, failban={"public_doors": ["login"]})
     client = await gateway.client().signed_in(await wordpress.new_account())
     long = {"content": '<p>a, "password": b</p>' * 20_000, "password": "right"}
     preferences = {"meta": {"persisted_preferences": {"core": {"x": True}}}}
     for _ in range(6):
         for target, body in [
-            (f"/wp-json/wp/v2/posts/{post}", long),
-            (f"/index.php?rest_route=/wp/v2/posts/{post}/autosaves", long),
+            (f"/wp-json/wp/v2/posts/{protected_post}", long),
+            (f"/index.php?rest_route=/wp/v2/posts/{protected_post}/autosaves", long),
             ("/wp-json/wp/v2/users/me", preferences),
-            ("/wp-json/batch/v1", {"requests": [{"path": f"/wp/v2/posts/{post}", "body": long}]}),
+            ("/wp-json/batch/v1", {"requests": [{"path": f"/wp/v2/posts/{protected_post}", "body": long}]}),
         ]:
             result = await wordpress.rest(client, "POST", target, json=body)
             assert result.status in (200, 207), (target, result.text[:200])

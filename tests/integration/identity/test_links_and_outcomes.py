@@ -16,6 +16,7 @@ LINK = {"Accept": "text/html", "Sec-Fetch-Mode": "navigate", "Sec-Fetch-Site": "
         "/wp-login.php?action=logout",
         "/wp-login.php?action=logout&checkemail=confirm",
         "/wp-login.php?action=logout&key=x",
+        "/wp-login.php?action=logout&action[]=x&reauth=1",
         "/index.php/wp-login.php?action=logout",
         "/index.php/wp-login.php?action=logout&error=500",
     ],
@@ -141,3 +142,33 @@ async def test_one_session_has_only_so_many_accounts_looked_up_in_a_minute(lab, 
     assert [await lookups() for _ in range(8)] == [30] * 6 + [20, 3]
     lab.clock.advance(MINUTE + 1)
     assert await lookups() == 30
+
+
+@pytest.mark.parametrize(
+    "tail",
+    ["add/", "{id}/password/", ""],
+)
+async def test_an_editor_records_no_change_to_a_user_by_a_redirect(lab, wagtail, tail):
+    gateway, owner = await lab.start(wagtail), await wagtail.new_account("admin")
+    await gateway.client().signed_in(owner)
+    client = await gateway.client().signed_in(await wagtail.new_account())
+    fields = {"username": owner.name, "action": "delete_selected", "post": "yes", "_selected_action": owner.id}
+    await wagtail.post(client, "/django-admin/auth/group/django-admin/auth/user/" + tail.format(id=owner.id), fields)
+    assert (await gateway.audit(event=["user_created", "user_updated", "user_deleted"], outcome="success")) == []
+
+
+async def test_who_may_only_view_users_records_no_deletion(lab, django):
+    gateway, owner, viewer = await lab.start(django), await django.new_account("admin"), await django.new_account()
+    django.grant(viewer, "view_user")
+    client = await gateway.client().signed_in(viewer)
+    fields = {"action": "delete_selected", "post": "yes", "_selected_action": owner.id, "select_across": "1"}
+    await django.post(client, "/django-admin/auth/user/?x=1", fields)
+    assert (await gateway.audit(event="user_deleted", outcome="success")) == []
+
+
+async def test_a_deletion_in_a_pop_up_is_a_success(lab, django):
+    gateway, victim = await lab.start(django), await django.new_account()
+    admin = await gateway.operator()
+    await django.post(admin, f"/django-admin/auth/user/{victim.id}/delete/", {"post": "yes", "_popup": "1"})
+    assert not django.exists(victim.name)
+    assert [e["outcome"] for e in await gateway.audit(event="user_deleted")] == ["success"]

@@ -51,11 +51,12 @@ async def test_on_strapi_an_account_with_no_role_is_told_that_it_has_no_access(l
 
 
 async def test_rights_that_the_cms_fails_to_tell_give_every_duty_and_no_privilege(lab, stand_in):
-    stand_in.answer("/admin/login/", 302, headers={"Set-Cookie": "sessionid=abc", "Location": "/admin/"})
+    cookies = [("Set-Cookie", "sessionid=abc"), ("Set-Cookie", "csrftoken=new")]
+    stand_in.answer("/admin/login/", 302, headers=[*cookies, ("Location", "/admin/")])
     for path in ("/admin/account/", "/admin/users/", "/django-admin/jsi18n/"):
         stand_in.answer(path, 503)
     gateway = await lab.start(stand_in, upstream={"profile": "wagtail"}, operators={"manage": {"accounts": "someone"}})
-    client = gateway.client()
+    client = gateway.client().copy(cookies={"csrftoken": "old"})
     await client.send("POST", "/admin/login/", data={"username": "someone", "password": PASSWORD})
     assert (await reach(client))[0] == 403 and (await reach(client))[1] != 200
     for path in stand_in.overrides:

@@ -89,14 +89,6 @@ async def test_guesses_at_the_password_of_wagtail_s_documents_are_counted(lab, w
     assert [result.reason for result in results] == FIVE_THEN_BANNED
 
 
-@pytest.fixture
-def protected_post(wordpress):
-    fields = (
-        "['post_title' => 'Closed', 'post_content' => 'Inside', 'post_status' => 'publish', 'post_password' => 'right']"
-    )
-    return int(wordpress.manage("eval", f"echo wp_insert_post({fields})"))
-
-
 @system
 @pytest.mark.parametrize("signed_in", [False, True])
 @pytest.mark.parametrize(
@@ -164,3 +156,26 @@ async def test_a_disguised_guess_at_a_post_s_password_is_counted_or_refused(lab,
         target, options = GUESSES[how](protected_post, password)
         result = await client.send("GET", target, **options)
     assert result.reason == ("bad_request" if how in ("padding", "chunked") else "address_banned")
+
+
+@system
+@pytest.mark.parametrize("how", ["options", "post", "batch", "nesting"])
+async def test_a_guess_that_only_the_allow_header_answers_is_counted(lab, wordpress, protected_post, how):
+    client, post = (await lab.start(wordpress, **DOORS)).client(), f"/wp/v2/posts/{protected_post}"
+
+    async def is_right(guess):
+        if how == "options":
+            result = await client.send("OPTIONS", f"/wp-json{post}?password={guess}")
+        elif how == "post":
+            result = await client.send("POST", f"/wp-json{post}?password={guess}&status=bogus")
+        elif how == "nesting":
+            result = await client.get(f"/wp-json{post}?password={guess}&rest_route=/x&rest_route{'[a]' * 65}=")
+            return result.reason or "Inside" in result.text
+        else:
+            requests = [{"method": "POST", "path": f"{post}?password={guess}"}] * 25
+            result = await client.send("POST", "/wp-json/batch/v1", json={"requests": requests})
+            return result.reason or "GET" in str(result.json["responses"][0]["headers"])
+        return result.reason or "GET" in result.headers.get("Allow", "")
+
+    answers = [await is_right(guess) for guess in ["wrong"] * 8 + ["right"]]
+    assert answers[-1] in ("address_banned", "bad_request"), (answers[0], answers[-1])

@@ -1,4 +1,4 @@
-"""A new name sheds no factor and no count, and a name that is given again inherits nothing."""
+"""A new name sheds no factor, and a name that is given again inherits nothing."""
 
 import pytest
 
@@ -104,32 +104,6 @@ async def test_a_new_name_that_was_only_announced_brings_no_entry_in_the_setting
     assert (await (await gateway.client().signed_in(renamed)).api("GET", "stats")).status == 200
 
 
-@system
-async def test_a_new_address_does_not_wipe_the_count_of_wrong_current_passwords(lab, any_strapi):
-    gateway, account = await lab.start(any_strapi), await any_strapi.new_account()
-    thief, judged = (await gateway.client().signed_in(account)).bare(), 0
-    for turn in range(4):
-        thief.address = f"203.0.113.{turn + 1}"
-        for _ in range(5):
-            result = await thief.send("PUT", "/admin/users/me", json={"currentPassword": "Wrong-1", "password": NEW})
-            judged += result.status == 400
-        assert result.reason == "account_locked"
-        renamed = await thief.send("PUT", "/admin/users/me", json={"email": f"n{turn}-{account.name}"})
-        assert renamed.status == 200
-    assert judged == 4
-
-
-@system
-async def test_on_old_strapi_taking_another_s_address_buys_no_guesses_at_their_password(lab, strapi_legacy):
-    gateway = await lab.start(strapi_legacy)
-    victim, own = await strapi_legacy.new_account("admin"), await strapi_legacy.new_account()
-    await gateway.client().signed_in(victim)
-    editor = await gateway.client().signed_in(own)
-    assert (await editor.send("PUT", "/admin/users/me", json={"email": victim.name})).status == 200
-    assert await editor.device_only().guess(victim, 4) == [None] * 4
-    assert await gateway.client().guess(victim, 1) == ["account_locked"]
-
-
 async def test_on_old_strapi_a_verification_during_a_change_of_address_holds_nobody(lab, stand_in):
     account = await stand_in.new_account()
     gateway = await lab.start(
@@ -194,3 +168,47 @@ async def test_an_editor_who_takes_a_newcomer_s_address_does_not_shut_them_out(l
     await wagtail.save_account(client, editor, {"name_email-email": f"{owner.name}@example.test"})
     result = await gateway.client().log_in(owner)
     assert result.status == 302, result.text
+
+
+@pytest.mark.parametrize("way", ["json", "popup"])
+async def test_a_user_made_with_a_200_is_noticed(lab, wagtail, way):
+    former = await wagtail.new_account()
+    gateway = await lab.start(wagtail, operators={"manage": {"accounts": [former.name]}})
+    await gateway.client().signed_in(former)
+    admin = await gateway.operator()
+    wagtail.project.shell(f"User.objects.get(id={former.id}).delete()")
+    fields = user_form(former.name, password1=NEW, password2=NEW, groups="2", usable_password="true")
+    fields["csrfmiddlewaretoken"] = admin.cookies["csrftoken"]
+    if way == "json":
+        result = await admin.send("POST", "/admin/users/new/", {"Accept": "application/json"}, data=fields)
+    else:
+        result = await admin.send("POST", "/django-admin/auth/user/add/?_popup=1", data=fields | {"_popup": "1"})
+    assert wagtail.exists(former.name), result.status
+    wagtail.project.shell(f"User.objects.filter(username={former.name!r}).update(is_staff=True)")
+    heir = gateway.client()
+    reason = (await heir.log_in(former, NEW)).reason
+    outcomes = [e["outcome"] for e in await gateway.audit(event="user_created")]
+    assert (reason, outcomes) == ("account_unconfirmed", ["success"])
+
+
+async def test_a_password_set_with_a_200_is_noticed(lab, wagtail):
+    gateway, victim = await lab.start(wagtail), await wagtail.new_account()
+    await gateway.client().signed_in(victim)
+    admin = await gateway.operator()
+    fields = user_form(victim.name, password1=NEW, password2=NEW, is_active="on", is_superuser="on")
+    fields["csrfmiddlewaretoken"] = admin.cookies["csrftoken"]
+    await admin.send("POST", f"/admin/users/edit/{victim.id}/", {"Accept": "application/json"}, data=fields)
+    assert (await gateway.client().log_in(victim, NEW)).status == 302
+    outcomes = [e["outcome"] for e in await gateway.audit(event="user_updated")]
+    assert (outcomes, len(await gateway.audit(event="password_changed"))) == (["success"], 1)
+
+
+async def test_a_rename_with_two_names_keeps_the_factor(lab, django):
+    gateway, account = await lab.start(django), await django.new_account("admin")
+    client = await gateway.client().signed_in(account)
+    await (await Challenge.of_session(client)).enrol_app(lab.clock)
+    name = f"{account.name}x"
+    fields = user_form(name, is_active="on", is_staff="on", date_joined_0="2020-01-01", date_joined_1="00:00:00")
+    pairs = [("username", "decoy"), *fields.items(), ("csrfmiddlewaretoken", client.cookies["csrftoken"])]
+    assert (await client.send("POST", f"/django-admin/auth/user/{account.id}/change/", data=pairs)).status == 302
+    assert (await gateway.client().log_in(Account(name))).reason == "second_factor_required"

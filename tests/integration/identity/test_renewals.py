@@ -165,3 +165,11 @@ async def test_a_session_whose_renewal_strapi_refuses_ends(lab, tmp_path):
         assert (refused.status, refused.reason) == (401, None)
         await gateway.verify(after=MINUTE)
         assert (await client.get("/_gateway/api/validate")).status == 401
+
+
+async def test_an_editor_who_was_just_given_a_right_saves_the_account_form(lab, wagtail):
+    gateway, account = await lab.start(wagtail), await wagtail.new_account()
+    client = await gateway.client().signed_in(account)
+    wagtail.grant(account, "add_user")
+    await wagtail.save_account(client, account)
+    assert "user-manager" in (await client.get("/_gateway/api/validate")).json["roles"]

@@ -1,5 +1,6 @@
 """A request that the CMS would read otherwise than the gateway is refused, or judged as the CMS reads it."""
 
+import aiohttp
 import pytest
 
 from tests.support.cms import PASSWORD
@@ -11,8 +12,8 @@ FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 PADDING = [("p", "")] * 1001
 
 
-def part(name, value, more=""):
-    return f'--B\r\nContent-Disposition: form-data; name="{name}"{more}\r\n\r\n{value}\r\n'
+def part(name, value, more="", boundary="B"):
+    return f'--{boundary}\r\nContent-Disposition: form-data; name="{name}"{more}\r\n\r\n{value}\r\n'
 
 
 def hidden(trick, name, value):
@@ -159,7 +160,7 @@ async def test_a_reset_is_recorded_or_refused(lab, wordpress, how):
         "POST", "/wp-login.php?action=resetpass", data=form | ({"log": "x", "pwd": ""} if how == "pwd" else {})
     )
     is_set = wordpress.has_password(account, NEW)
-    assert is_set == (how in ("control", "accent"))
+    assert is_set == (how == "control")
     assert [e["account"] for e in await gateway.audit(event="password_changed")] == [account.name] * is_set
 
 
@@ -169,3 +170,96 @@ async def test_a_password_is_refused_with_an_action_that_is_no_login(lab, wordpr
     form = {"log": (await wordpress.new_account()).name, "pwd": "x", "redirect_to": "/"}
     result = await (await lab.start(wordpress)).client().send("POST", f"/wp-login.php?{query}", data=form)
     assert result.reason == "bad_request"
+
+
+def two_faced(how, real, shown):
+    """Options for a POST in which PHP reads `real`, and the gateway reads `shown` after it."""
+    parts, kind = "".join(part(*each) for each in real), "multipart/form-data; boundary=B"
+    if how == "empty filename":
+        body = parts + part(*shown, '; filename=""') + "--B--\r\n"
+    elif how == "many files":
+        body = parts + part("f", "", '; filename="a"') * 1021 + part(*shown) + "--B--\r\n"
+    else:
+        outer, kind = "xboundary=B", "multipart/form-data; BOUNDARY=xboundary=B"
+        seen = "".join(part(*each, boundary=outer) for each in [*real, shown])
+        body = seen + part("junk", f"\r\n{parts}--B--\r\n", boundary=outer) + f"--{outer}--\r\n"
+    return {"headers": {"Content-Type": kind}, "data": body.encode()}
+
+
+@system
+@pytest.mark.parametrize(
+    "how", ["empty filename", "many files", "boundary", "nesting", "rest id", "rest id in the body"]
+)
+async def test_a_contributor_records_no_edit_of_another(lab, wordpress, how):
+    gateway, victim = await lab.start(wordpress), await wordpress.new_account("admin")
+    await gateway.client().signed_in(victim)
+    client, account = await wordpress.contributor(gateway)
+    form, users = await own_form(wordpress, client, account), f"/wp-json/wp/v2/users/{victim.id}"
+    if how == "rest id":
+        await wordpress.rest(client, "POST", f"{users}?id={account.id}", json={"nickname": "x"})
+    elif how == "rest id in the body":
+        await wordpress.rest(client, "POST", users, json={"id": account.id, "nickname": "x"})
+    elif how == "nesting":
+        await client.send(
+            "POST", "/wp-admin/profile.php", data=[*form, ("user_id", victim.id), ("user_id" + "[a]" * 65, "")]
+        )
+    else:
+        await client.send("POST", "/wp-admin/profile.php", **two_faced(how, form, ("user_id", victim.id)))
+    assert victim.name not in [e["account"] for e in await gateway.audit(event="user_updated", outcome="success")]
+
+
+@system
+async def test_an_administrator_s_change_by_id_is_recorded_for_its_account(lab, wordpress):
+    gateway, victim, admin = (
+        await lab.start(wordpress),
+        await wordpress.new_account(),
+        await wordpress.new_account("admin"),
+    )
+    await gateway.client().signed_in(victim)
+    client = await gateway.client().signed_in(admin)
+    await wordpress.rest(client, "POST", f"/wp-json/wp/v2/users/{admin.id}", json={"id": victim.id, "password": NEW})
+    assert wordpress.has_password(victim, NEW)
+    entries = await gateway.audit(event=["user_updated", "password_changed"])
+    assert {(e["event"], e["account"]) for e in entries} == {
+        ("user_updated", victim.name),
+        ("password_changed", victim.name),
+    }
+
+
+@system
+async def test_a_look_alike_s_reset_voids_no_device(lab, wordpress):
+    gateway, victim = await lab.start(wordpress), await wordpress.new_account("admin")
+    desk = await gateway.client().signed_in(victim)
+    await wordpress.log_out(desk)
+    name, stranger = f"ad {victim.name[2:]}", gateway.client()
+    wordpress.manage("eval", f"wp_create_user('{name}', 'x', 'x{victim.name}@example.test')")
+    await stranger.send("POST", "/wp-login.php?action=lostpassword", data={"user_login": name})
+    link = wordpress.reset_link(type(victim)(f"x{victim.name}"))
+    await stranger.get(link)
+    form = {"pass1": NEW, "pass2": NEW, "rp_key": link.partition("key=")[2].partition("&")[0]}
+    await stranger.send("POST", "/wp-login.php?action=resetpass", data=form)
+    assert (await gateway.client().guess(victim, 5))[-1] == "account_locked"
+    assert (await desk.log_in(victim)).reason is None
+
+
+@system
+@pytest.mark.parametrize("size", [100, 1_900_000])
+async def test_ordinary_uploads_and_long_posts_pass(lab, wordpress, size):
+    client = (
+        await (await lab.start(wordpress, failban={"public_doors": ["login"]}))
+        .client()
+        .signed_in(await wordpress.new_account())
+    )
+    nonce = await wordpress.nonce(client, "/wp-admin/media-new.php")
+    for name in ['"a.txt"', '"é; l\'été %22x%22.txt"', "a.txt; filename*=utf-8''a.txt"]:
+        body = part("_wpnonce", nonce) + part("action", "upload-attachment") + part("none", "", '; filename=""')
+        body += part("async-upload", "ab\r\n--" * (size // 6), f"; filename={name}")
+        body = (body + "--B--\r\n").replace("--B", "------WebKitFormBoundaryAb12")
+        kind = {"Content-Type": "multipart/form-data; boundary=----WebKitFormBoundaryAb12"}
+        result = await client.send("POST", "/wp-admin/async-upload.php", kind, data=body.encode())
+        assert result.reason is None and result.json["success"], result.text[:300]
+    form = aiohttp.FormData({"title": "t"})
+    form.add_field("file", b"ab " * (size // 3), filename="b.txt")
+    assert (await wordpress.rest(client, "POST", "/wp-json/wp/v2/media", data=form)).status == 201
+    post = {"title": "t", "content": "word " * min(size // 5, 60_000), "password": "p", "status": "publish"}
+    assert (await wordpress.rest(client, "POST", "/wp-json/wp/v2/posts", json=post)).status == 201

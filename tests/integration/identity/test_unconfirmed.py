@@ -125,6 +125,7 @@ async def test_on_old_strapi_a_token_does_not_carry_an_account_over_to_the_next_
     client = await gateway.client().signed_in(account)
     await client.past_the_gateway().send("PUT", "/admin/users/me", json={"email": f"new-{account.name}"})
     await gateway.verify(after=MINUTE)
+    await gateway.verify(after=4)
     assert await client.work() == "session_revoked"
     assert (await gateway.client().log_in(Account(f"new-{account.name}"))).reason == "account_unconfirmed"
 
@@ -161,3 +162,13 @@ async def test_on_wagtail_a_user_that_was_not_made_holds_nobody(lab, wagtail):
     tries = [await make_user(wagtail, client, account.name) for client in (editor, await gateway.operator())]
     assert [result.status for result in tries] == [302, 200]
     await gateway.client().signed_in(account)
+
+
+@pytest.mark.parametrize("gain", ["an entry", "no forced change"])
+async def test_a_newcomer_who_would_gain_by_starting_afresh_is_held(lab, stand_in, gain):
+    operators = {"manage": {"accounts": ["successor@example.test" if gain == "an entry" else "other@example.test"]}}
+    gateway, account = await lab.start(stand_in, operators=operators), await stand_in.new_account()
+    await gateway.client().signed_in(account)
+    if gain == "no forced change":
+        await gateway.command("accounts", "expire-password", account.name)
+    assert (await gateway.client().log_in(hand_over(stand_in, account))).reason == "account_unconfirmed"

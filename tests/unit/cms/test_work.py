@@ -93,7 +93,9 @@ NAMES = st.sampled_from(
 def test_however_a_form_is_cut_into_pieces_the_sieve_finds_what_a_full_parse_would(pairs, size, dialect):
     body = "&".join(name + value for name, value in pairs)
     parsed = read_as(urllib.parse.parse_qsl(body, keep_blank_values=True), dialect)
-    assert sifted(FORM, body.encode(), size, dialect) == [field for field in parsed if field[0] == "a_b"]
+    wanted = [field for field in parsed if field[0] == "a_b" or (dialect is Dialect.PHP and field[0][:4] == "a_b[")]
+    found = sifted(FORM, body.encode(), size, dialect)
+    assert [field for field in found if field[0][:4] in ("a_b", "a_b[")] == wanted
 
 
 @given(st.integers(1, 70))
@@ -116,6 +118,7 @@ _PARTS, _HIDDEN = multipart((b"c", b"1")), b'Content-Disposition: form-data; nam
         multipart((b"a\\_b", b"1")),
         multipart((b"c", b'x--B\r\nContent-Disposition: form-data; name="a_b"\r\n\r\n1')),
         multipart((b"c", b"1", b'"; name="a_b"; x="')),
+        multipart((b"a_b", b"1", b'"x')),
         (_PARTS[0], _HIDDEN + _PARTS[1]),
         (_PARTS[0], _PARTS[1] + _HIDDEN),
         ({"Content-Type": "multipart/form-data; xboundary=A; boundary=B"}, _PARTS[1]),
@@ -123,7 +126,14 @@ _PARTS, _HIDDEN = multipart((b"c", b"1")), b'Content-Disposition: form-data; nam
     ],
     ids=[
         *("long value", "long name", "repeats", "long part", "bare line feed", "backslash", "boundary in mid-line"),
-        *("name after the file's", "before the first part", "after the last", "two boundaries", "JSON"),
+        *(
+            "name after the file's",
+            "quote in the file's",
+            "before the first part",
+            "after the last",
+            "two boundaries",
+            "JSON",
+        ),
     ],
 )
 @pytest.mark.parametrize("size", [7, 5000])
