@@ -81,6 +81,7 @@ class Gateway(Rules):
         password_check = PasswordCheck(passwords, age, accounts, cms, database)
         sign_in = SignIn(
             profile,
+            router,
             carrier,
             forwarder,
             gate,
@@ -109,7 +110,7 @@ class Gateway(Rules):
         )
         recorder = Recorder(router, cms, accounts, sessions, database, events)
         passage = Passage(
-            profile, carrier, forwarder, observer, cms, core.hints, recorder, sessions, logouts, database, clock
+            profile, router, carrier, forwarder, observer, cms, core.hints, recorder, sessions, logouts, database, clock
         )
         public_limit = RateLimit("public_auth", limits.public_auth) if limits.public_auth else None
         password_cookies = None

@@ -68,6 +68,24 @@ class Conversation:
     def first(self, name: str) -> str | None:
         return next(filter(None, self.found.get(name, ())), None)
 
+    def needs(self, call: Call, *, was_probed: bool) -> bool:
+        """A probe that is spared shares the doubt about the role that it narrows, unless another has settled it."""
+        roles = self.found.get("roles", ())
+        if call.role in roles and not call.take:
+            return False
+        if not call.narrows or call.narrows in roles:
+            return True
+        if call.role and call.narrows in self.unsure_roles:
+            self.unsure_roles.append(call.role)
+        if call.role and call.narrows in self.unclear_roles and not was_probed:
+            self.unclear_roles.append(call.role)
+        return False
+
+    def grant(self, role: str) -> None:
+        self.found["roles"] = list(dict.fromkeys([*self.found.get("roles", ()), role]))
+        self.unsure_roles = [each for each in self.unsure_roles if each != role]
+        self.unclear_roles = [each for each in self.unclear_roles if each != role]
+
     def fill(self, template: str, escape: Callable[[str], str] = str) -> str:
         session = self.session
         own = {"device": session.device, "origin": f"{session.scheme}://{session.host}", "random": self._random}
@@ -129,11 +147,11 @@ class CmsCalls:
         if site := self._public_url:
             # The login's Host was the caller's to choose, and one with which no logout works would outlive its end.
             talk.session = replace(talk.session, scheme=site.scheme, host=site.host)
+        probed: set[str | None] = set()
         for call in calls:
-            if call.narrows and call.narrows not in talk.found.get("roles", ()):
-                for doubtful in (talk.unsure_roles, talk.unclear_roles):
-                    doubtful += [call.role] if call.role and call.narrows in doubtful else []
+            if not talk.needs(call, was_probed=call.role in probed):
                 continue
+            probed.add(call.role)
             answer = await self._send(call, talk)
             if not answer.shows(call.ok):
                 broken, denied, talk.declined = _is_fault(answer.status), self.denies(answer, call.denied), answer
@@ -147,7 +165,7 @@ class CmsCalls:
             talk.answer = answer
             talk.session = talk.session.renewed(self._carrier.issued(answer, self._clock.now()).credentials)
             if call.role:
-                talk.found.setdefault("roles", []).append(call.role)
+                talk.grant(call.role)
             for name, pick in call.take.items():
                 talk.found.setdefault(name, []).extend(answer.pick(pick))
         return talk

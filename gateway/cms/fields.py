@@ -138,7 +138,7 @@ def encode_fields(fields: dict[str, Any], encoding: Encoding, headers: Headers) 
     headers.popall("Content-Encoding", None)
     if encoding is Encoding.JSON:
         headers["Content-Type"] = "application/json"
-        return json.dumps(fields).encode()
+        return json.dumps(fields, ensure_ascii=False).encode()
     pairs = [
         (name, each)
         for name, value in fields.items()

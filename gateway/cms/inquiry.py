@@ -48,7 +48,7 @@ class SessionInquiry:
         identity = self.cms.identity_in(talk, account.name)
         if identity.unsure_roles or (account.cms_id and not identity.cms_id):
             return Unverified.NO_ANSWER
-        kept = tuple(role for role in talk.unclear_roles if role in account.roles)
+        kept = tuple(role for role in account.roles if role in talk.unclear_roles)
         if talk.answer is None:
             # Nothing but probes, and none passed. A CMS with no "who am I" tells a dead session no other way.
             had_rights = not session.member and (account.roles or self.profile.is_member(()))

@@ -31,7 +31,7 @@ class LoginRequest:
 
     @classmethod
     def parse(cls, profile: Profile, rules: Login, target: Target, headers: Headers, body: bytes) -> "LoginRequest":
-        fields = unique(read_as(parse_fields(headers, body), profile.dialect))
+        fields = unique(read_as(parse_fields(headers, body, profile.dialect), profile.dialect))
         if rules.embedded and rules.embedded in fields:
             inner = parse_fields(
                 CIMultiDict({"Content-Type": "application/json"}), str(fields.pop(rules.embedded)).encode()

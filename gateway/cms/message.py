@@ -124,9 +124,13 @@ class Question(Message):
     @cached_property
     def _empty_fields(self) -> int:
         """And files. PHP counts both, and `fields` has neither."""
-        body, is_multipart = self._body or b"", content_type_of(self._headers)[0] == "multipart/form-data"
-        most = body.lower().count(b"\ncontent-disposition") if is_multipart else body.count(b"&") + 1
+        body = self._body or b""
+        most = body.lower().count(b"\ncontent-disposition") if self._is_multipart else body.count(b"&") + 1
         return max(most - len(self.fields), 0)
+
+    @cached_property
+    def _is_multipart(self) -> bool:
+        return content_type_of(self._headers)[0] == "multipart/form-data"
 
     @cached_property
     def _is_form(self) -> bool:
@@ -136,6 +140,9 @@ class Question(Message):
     def fields(self) -> Fields:
         if self._body is None:
             raise BodyNeeded
+        if self._body and self._dialect is Dialect.PHP and self._method != "POST" and self._is_multipart:
+            # PHP leaves such a body to the application, which may or may not read it.
+            raise Refusal(Reason.BAD_REQUEST, "a multipart body needs the method POST here")
         return read_as(parse_fields(self._headers, self._body, self._dialect), self._dialect)
 
     @cached_property

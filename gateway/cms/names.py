@@ -13,6 +13,17 @@ from gateway.store.text import LONGEST_NAME
 _WEIGHTLESS = dict.fromkeys([0x06DE, 0x0824, 0x0828, 0x1CD3, 0x1CF2, 0xFE73])
 # No CMS has a longer name, and normalising takes time by the square of a run of accents.
 _LONGEST_FOLDED = 2 * LONGEST_NAME
+# A CMS may write a name in ASCII as its site's language does: English, German, Danish, Serbian, Catalan.
+_CONVENTIONS = [
+    str.maketrans({"ß": "s", **letters})
+    for letters in (
+        {},
+        {"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"},
+        {"ø": "oe", "å": "aa"},
+        {"đ": "dj"},
+        {"·": ""},
+    )
+]
 _FOLDS: dict[Fold, Callable[[str], str]] = {
     Fold.LOWER: str.lower,
     Fold.NFKC: lambda name: unicodedata.normalize("NFKC", name),
@@ -34,6 +45,12 @@ def likeness(name: str) -> str:
     letters = unicodedata.normalize("NFKD", name[:_LONGEST_FOLDED].translate(_WEIGHTLESS))
     visible = "".join(letter for letter in letters if unicodedata.category(letter)[0] not in "CMZ")
     return re.sub(r"\s", "", anyascii(visible.casefold())).lower()
+
+
+def transliterations(name: str) -> list[str]:
+    """What else it may stand for, where `likeness` can follow only one convention."""
+    letters = unicodedata.normalize("NFC", name[:_LONGEST_FOLDED]).lower()
+    return list(dict.fromkeys(other for each in _CONVENTIONS if (other := letters.translate(each)) != letters))
 
 
 def is_plain(name: str) -> bool:

@@ -112,6 +112,11 @@ class Router:
             raise unreadable or refusal from None
         return _choose_by_sieve(choices, self.question(method, target, headers, None), sieve)
 
+    def confirm(self, route: Route, method: str, target: Target, headers: Headers, body: bytes) -> None:
+        """For a request that was written anew: the CMS must get the one that was judged."""
+        if self.classify(method, target, headers, body) is not route:
+            raise Refusal(Reason.BAD_REQUEST, "the body can be read in more than one way")
+
     async def classify_by_body(self, method: str, target: Target, headers: Headers, body: Body) -> Route:
         """After BodyNeeded. A body that is too large to parse is searched for the fields that decide."""
         whole = await body.peek()

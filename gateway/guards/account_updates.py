@@ -58,8 +58,10 @@ class AccountUpdates:
         if former and former.id != account.id:
             await self.unconfirmed.displaced(tx, former, caller)
         await self.accounts.update(tx, updated)
-        if not await self.accounts.others_like(tx, account, updated.name):
-            await self.lockout.carry_over(tx, self.accounts.as_subject(account), self.accounts.as_subject(updated))
+        old, new = self.accounts.as_subject(account), self.accounts.as_subject(updated)
+        if old.likeness != new.likeness:
+            is_shared = await self.accounts.others_like(tx, account, updated.name)
+            await (self.lockout.carry_to_id(tx, old) if is_shared else self.lockout.carry_over(tx, old, new))
         if set(updated.roles) != set(account.roles):
             # A sign-in that waits for its factor would bring the old roles back.
             await self.challenges.void(tx, account)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from gateway.cms.names import is_plain, likeness, looks_like_a_name, spelling
+from gateway.cms.names import is_plain, likeness, looks_like_a_name, spelling, transliterations
 from gateway.cms.profile import Profile
 from gateway.cms.session import Identity
 from gateway.config.values import Rate
@@ -41,10 +41,16 @@ class Accounts:
 
     async def subject(self, tx: Transaction, typed: str) -> Subject:
         exact = await tx.accounts.by_spelling(self._spelling(typed))
-        known = exact or await tx.accounts.by_likeness(self._likeness(typed))
+        known = exact or await self._look_alike(tx, typed)
         if known:
             return Subject(known.name, self._likeness(known.name), self._spelling(typed), exact)
         return Subject(self.shown(typed), self._likeness(typed), self._spelling(typed), None)
+
+    async def _look_alike(self, tx: Transaction, name: str) -> Account | None:
+        for each in (name, *transliterations(name)):
+            if account := await tx.accounts.by_likeness(self._likeness(each)):
+                return account
+        return None
 
     def shown(self, typed: str) -> str:
         """People type their password into the name field, and a name is logged and stored."""
@@ -66,7 +72,7 @@ class Accounts:
 
     async def only_looks_known(self, tx: Transaction, name: str) -> bool:
         is_known = await tx.accounts.by_spelling(self._spelling(name))
-        return not is_known and await tx.accounts.by_likeness(self._likeness(name)) is not None
+        return not is_known and await self._look_alike(tx, name) is not None
 
     def would_be_rewritten(self, name: str) -> bool:
         """By the CMS, into a name that may be any account's."""
@@ -95,11 +101,6 @@ class Accounts:
 
     def as_subject(self, account: Account) -> Subject:
         return Subject(account.name, self._likeness(account.name), self._spelling(account.name), account)
-
-    def as_first_seen(self, account: Account) -> Subject:
-        """For guesses made with its session, whose holder can rename it between them."""
-        name = account.pinned_name
-        return Subject(account.name, self._likeness(name), self._spelling(name), account)
 
     async def others_like(self, tx: Transaction, account: Account, name: str) -> bool:
         return any(other.id != account.id for other in await tx.accounts.alike(self._likeness(name), None))
@@ -207,7 +208,7 @@ class Accounts:
         if not self._by_email or "@" not in name:
             return True
         is_member = self._has_no_rights(account.roles)
-        if is_member and key != self._spelling(account.email or ""):
+        if key != self._spelling(account.email or "") and (is_member or key != self._spelling(account.name)):
             return False
         holder = await tx.accounts.by_spelling(key)
         if holder is None or holder.id == account.id:

@@ -141,9 +141,10 @@ class Attempts:
         if attempt.name is None:
             known = await self._devices.any_known(tx, attempt.proof)
         else:
-            own = attempt.account and self._accounts.as_first_seen(attempt.account)
+            own = attempt.account and self._accounts.as_subject(attempt.account)
             subject = own or await self._accounts.subject(tx, attempt.name)
-            counter = Counter(subject, await self._devices.known_to(tx, subject.account, attempt.proof))
+            device_id = await self._devices.known_to(tx, subject.account, attempt.proof)
+            counter = Counter(subject, device_id, in_session=bool(own))
             known = counter.device_id is not None
         source = self._failban.source(attempt.caller.address, attempt.side)
         if source and not known and (banned := await self._failban.refusal(tx, source)):

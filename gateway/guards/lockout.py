@@ -23,10 +23,20 @@ class Counter:
 
     subject: Subject
     device_id: str | None
+    # Whoever has a session can rename its account between guesses, so these go by the account's id.
+    in_session: bool = False
 
     @property
     def key(self) -> str:
-        return self.device_id or self.subject.likeness
+        return self.device_id or (self.in_session and self.account_key) or self.subject.likeness
+
+    @property
+    def account_key(self) -> str | None:
+        return self.subject.account.id if self.subject.account else None
+
+    @property
+    def locked_by(self) -> list[str]:
+        return [self.device_id] if self.device_id else [self.subject.likeness, *filter(None, [self.account_key])]
 
 
 class Lockout:
@@ -41,10 +51,8 @@ class Lockout:
         return self._settings.enabled
 
     async def refusal(self, tx: Transaction, counter: Counter) -> Refusal | None:
-        lock = await tx.locks.get(counter.key) if self.enabled else None
-        if lock is None or lock.expires_at <= tx.now:
-            return None
-        return Refusal(Reason.ACCOUNT_LOCKED, retry_after=lock.expires_at - tx.now)
+        until = await tx.locks.last_expiry(counter.locked_by) if self.enabled else 0
+        return Refusal(Reason.ACCOUNT_LOCKED, retry_after=until - tx.now) if until > tx.now else None
 
     async def has_room(self, tx: Transaction, counter: Counter) -> bool:
         return (await tx.strikes.tally(counter.key, tx.now)).has_room(self._settings.max_attempts)
@@ -80,11 +88,11 @@ class Lockout:
         # Only failures under the account's own names: else the holder of a look-alike name could reset its count.
         if self._settings.reset_on_success:
             await tx.strikes.clear_failures(counter.key, spellings)
+            if counter.account_key and not counter.device_id:
+                await tx.strikes.clear_failures(counter.account_key)
 
     async def carry_over(self, tx: Transaction, old: Subject, new: Subject) -> None:
         """To an account's new name. Else whoever has its session could rename it, and guess afresh."""
-        if old.likeness == new.likeness:
-            return
         before, after = [(await tx.strikes.tally(each.likeness, tx.now)).failed for each in (old, new)]
         for _ in range(before - after):
             await tx.strikes.add_failure(new.likeness, tx.now + self._settings.forget_after, new.spelling)
@@ -93,13 +101,27 @@ class Lockout:
             await tx.locks.remove([new.likeness])
             await tx.locks.add(replace(lock, counter=new.likeness, likeness=new.likeness, name=new.name))
 
+    async def carry_to_id(self, tx: Transaction, old: Subject) -> None:
+        """Where the new name's counter is another account's too, which must not be charged."""
+        key, expires_at = Counter(old, None, in_session=True).key, tx.now + self._settings.forget_after
+        for _ in range((await tx.strikes.tally(old.likeness, tx.now)).failed):
+            await tx.strikes.add_failure(key, expires_at)
+        until = await tx.locks.last_expiry([old.likeness, key])
+        if (await tx.strikes.tally(key, tx.now)).failed >= self._settings.max_attempts:
+            await tx.strikes.clear_failures(key)
+            until = tx.now + self._settings.duration
+        if until > tx.now:
+            await tx.locks.remove([key])
+            await tx.locks.add(Lock(key, old.likeness, old.name, None, tx.now, until))
+
     async def unlock(self, tx: Transaction, subject: Subject, operator: Agent) -> int:
         """Also forgets the failures so far, the devices' too. Returns how many locks held."""
-        found = {
-            lock.counter: lock for lock in (*await tx.locks.on([subject.likeness]), *await tx.locks.named(subject.name))
-        }
+        shared = Counter(subject, None).locked_by
+        by_name = (*await tx.locks.on([subject.likeness]), *await tx.locks.named(subject.name))
+        by_key = [lock for key in shared if (lock := await tx.locks.get(key))]
+        found = {lock.counter: lock for lock in (*by_name, *by_key)}
         devices = await tx.devices.of_account(subject.account.id) if subject.account else []
-        for counter in {subject.likeness, *found, *(device.id for device in devices)}:
+        for counter in {*shared, *found, *(device.id for device in devices)}:
             await tx.strikes.clear_failures(counter)
             await self._unjudged.forgive(tx, counter[:48])
         await tx.locks.remove(found)

@@ -129,7 +129,7 @@ class AccountWatch:
     async def _created(self, visit: Visit, lookup: AccountLookup, name: str) -> None:
         """Where accounts go by name, a name that could be given again was free: its last holder is gone."""
         former = await self.database.query(lambda tx: self.updates.accounts.find(tx, None, storable(name)))
-        if not former or not await lookup.may_create() or isinstance(await self.verifier.sample(former), Identity):
+        if not former or not await lookup.may_create():
             return
 
         async def mark(tx: Transaction) -> None:

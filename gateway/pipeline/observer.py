@@ -1,7 +1,7 @@
 """Forwards a request that may renew a session, set a password or change an account, with the checks around it."""
 
 from contextlib import AsyncExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gateway.clock import Clock
 from gateway.cms.bodies import without_files
@@ -54,7 +54,9 @@ class Observer:
                 renewed = await self.renewals.renew(visit, session, cms, issue, reply, roles=roles)
 
         if password and answer.shows(route.ok):
-            await self.password_watch.after(visit, password, reply)
+            await self.password_watch.after(
+                visit, replace(password, was_renewed=bool(renewed and renewed.identity)), reply
+            )
         if accounts:
             newest = renewed.cms if renewed else cms
             await self.account_watch.after(visit, accounts, question, newest, seems_done=answer.may_show(route.ok))

@@ -12,6 +12,7 @@ from gateway.cms.login import MOST_LOGIN_BYTES
 from gateway.cms.message import Answer
 from gateway.cms.profile import Profile
 from gateway.cms.route import Route, RouteKind
+from gateway.cms.router import Router
 from gateway.cms.session import CmsSession
 from gateway.guards.hints import Hints
 from gateway.guards.logouts import CLAIM, Logouts
@@ -37,6 +38,7 @@ _MAY_DENY = frozenset((302, 303, 401, 403))
 @dataclass
 class Passage:
     profile: Profile
+    router: Router
     carrier: Carrier
     forwarder: Forwarder
     observer: Observer
@@ -51,10 +53,13 @@ class Passage:
     async def forward(self, visit: Visit, route: Route, within: float | None = None) -> Reply:
         """With `within`, the reply is loaded whole in that many seconds."""
         if route.canonical:
-            fields = parse_fields(visit.headers, await visit.body.read(MOST_LOGIN_BYTES))
+            fields = parse_fields(visit.headers, await visit.body.read(MOST_LOGIN_BYTES), self.profile.dialect)
             visit.body.replace(
                 encode_fields(with_lists(read_as(fields, self.profile.dialect)), self.profile.encoding, visit.headers)
             )
+        if route.canonical or route.carries:
+            body = await visit.body.read(MOST_LOGIN_BYTES)
+            self.router.confirm(route, visit.method, visit.target, visit.headers, body)
         if route.is_logout and visit.session:
             return await self._log_out(visit, route, visit.session)
         write = await self.recorder.rule_for(visit, route)

@@ -140,7 +140,9 @@ class PasswordCheck:
                 raise
             return None
         cms_id, name = talk.first("id"), talk.first("name")
-        return Owner(cms_id, name or "") if cms_id or name else None
+        # A link is good although the CMS cannot print its name, as when that is not UTF-8.
+        is_shown = cms_id or name or (rules.is_reset and talk.found.get("name"))
+        return Owner(cms_id, name or "") if is_shown else None
 
     async def _account(self, owner: Owner, session: Session | None) -> Account | None:
         if session:

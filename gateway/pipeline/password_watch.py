@@ -33,6 +33,8 @@ class PasswordRequest:
     new: NewPassword
     # The caller's session as it was before.
     cms: CmsSession | None
+    # Whether the reply gave it a new credential, which the CMS confirmed.
+    was_renewed: bool = False
 
 
 @dataclass
@@ -102,6 +104,9 @@ class PasswordWatch:
         with suppress(DatabaseUnavailable):
             account = await self.database.query(lambda tx: self._whose(tx, visit, request))
             if account and visit.session and request.cms and account.id == visit.session.account.id:
+                if request.route.rotates and not request.was_renewed:
+                    # Its credential may be dead for any other reason, such as a logout at the same moment.
+                    return False
                 answer = await self.verifier.inquiry.ask(request.cms, visit.session)
             elif account:
                 answer = await self.verifier.sample(account)

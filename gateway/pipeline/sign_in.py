@@ -10,6 +10,7 @@ from gateway.cms.login import MOST_LOGIN_BYTES, LoginRequest
 from gateway.cms.message import Answer, Question
 from gateway.cms.profile import Profile
 from gateway.cms.route import Login, Route
+from gateway.cms.router import Router
 from gateway.cms.session import CmsSession
 from gateway.guards.attempts import ANSWER_LIMIT, Attempt, Attempts, Reservation
 from gateway.guards.devices import Devices
@@ -22,6 +23,7 @@ from gateway.pipeline.screening import Screening
 from gateway.pipeline.visit import DEVICE_COOKIE, Visit
 from gateway.proxy.cookies import sent_cookies
 from gateway.proxy.reply import Reply
+from gateway.proxy.target import Target
 from gateway.refusal import Reason, Refusal
 from gateway.store.database import Database
 
@@ -33,6 +35,7 @@ _NEVER_JUDGED = (429, 502, 503, 504)
 @dataclass
 class SignIn:
     profile: Profile
+    router: Router
     carrier: Carrier
     forwarder: Forwarder
     gate: Gate
@@ -56,6 +59,7 @@ class SignIn:
         if not rules.sso:
             login = LoginRequest.parse(self.profile, rules, visit.target, visit.headers, body)
             body = self._encode(visit, route, login, cms)
+            self.router.confirm(route, visit.method, Target.parse(login.target), visit.headers, body)
         password = login.fields.get(rules.password or "") if login else None
         if route.password:
             question = Question(self.profile, visit.method, visit.target, visit.headers, body)

@@ -9,6 +9,7 @@ from gateway.store.queries import BATCH, Queries
 from gateway.store.tables import locks
 
 _BY_COUNTER = select(locks).where(locks.c.counter == bindparam("counter"))
+_EXPIRIES = select(locks.c.expires_at).where(locks.c.counter.in_(bindparam("counters", expanding=True)))
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,9 @@ class LockQueries(Queries):
     async def get(self, counter: str) -> Lock | None:
         row = (await self._run(_BY_COUNTER, {"counter": counter})).mappings().first()
         return Lock(**row) if row else None
+
+    async def last_expiry(self, counters: Collection[str]) -> float:
+        return max((await self._run(_EXPIRIES, {"counters": list(counters)})).scalars(), default=0.0)
 
     async def add(self, lock: Lock) -> None:
         await self._run(locks.insert().values(asdict(lock)))

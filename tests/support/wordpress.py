@@ -39,8 +39,8 @@ class WordPress(Ways):
         finally:
             path.unlink()
 
-    async def new_account(self, role="editor"):
-        name = f"{role}{next(self._numbers)}"
+    async def new_account(self, role="editor", name=None):
+        name = name or f"{role}{next(self._numbers)}"
         return Account(name, id=int(self.manage("add", name, _ROLES[role], PASSWORD)))
 
     async def log_in(self, client, name, password):

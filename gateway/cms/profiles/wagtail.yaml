@@ -15,6 +15,9 @@ credentials:
   cookies: [{name: sessionid}]
 
 routes:
+  # The copy's form is sent to users/new/. Sent here, it would overwrite the original.
+  - {method: [POST, PUT], path: "{admin}/users/copy/*/", refuse: a copy is saved as a new user}
+
   - kind: login
     method: POST
     path: ["{admin}/login/", /**/django-admin/login/]
@@ -54,7 +57,7 @@ routes:
       wrong: {status: 200, where: {text: 'name="old_password"[^<>]*aria-invalid|</ul>\s*<div[^<>]*>\s*<label for="id_old_password"|</ul>\s*<label for="id_old_password"'}}
   - {method: GET, path: ["{admin}/account/", /**/django-admin/password_change/], when_expired: true}
   - method: POST
-    path: &new_user ["{admin}/users/new/", "{admin}/users/copy/*/", /**/django-admin/*/*user/add/]
+    path: &new_user ["{admin}/users/new/", /**/django-admin/*/*user/add/]
     ok: &user_saved {status: 302, or: &saved_in_place {status: 200, where: {text: 'id="django-admin-popup-response-constants"|^\{"success": true'}}}
     password: &first_password {new: body.password1, is_first: true}
     account:
@@ -191,7 +194,8 @@ whoami:
     ok: {status: 200, where: {text: csrfmiddlewaretoken}}
     role: editor
     take: {email: input.name_email-email}
-  - path: "{admin}/users/"
+  # A search that finds nobody, since an editor can store what makes the list crash.
+  - path: "{admin}/users/?q={random}"
     headers: {X-Requested-With: XMLHttpRequest}
     ok: {status: 200, where: {text: /users/\w}}
     role: administrator
@@ -201,6 +205,17 @@ whoami:
     role: user-manager
     narrows: administrator
   - {path: "{admin_parent}/django-admin/jsi18n/", role: staff, ok: {status: 200, where: {header.content-type: javascript}}}
+  # Users can be managed in Django's admin alone. With a user model of the project's own, these pages do not exist.
+  - path: "{admin_parent}/django-admin/auth/user/"
+    ok: {status: 200, where: {text: auth/user/\w}}
+    denied: &not_there {status: [302, 403, 404]}
+    role: administrator
+    narrows: staff
+  - path: "{admin_parent}/django-admin/auth/user/add/"
+    ok: {status: 200, where: {text: 'id="user_form"'}}
+    denied: *not_there
+    role: user-manager
+    narrows: administrator
 
 # Each admin logs out only the accounts that it admits.
 end_session:

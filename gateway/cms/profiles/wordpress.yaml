@@ -7,7 +7,7 @@ dialect: php
 paths: {ignore_case: true}
 names:
   fold: [trim, lower]
-  refuse: (?i)%[0-9a-f]{2}|&.+;|[£€]    # WordPress would cut these out of the name, or swap them
+  refuse: "%[0-9a-fA-F]{2}|&.+;|[£€ĸĿŀŉŊŋ]"    # WordPress would cut these out of the name, or swap them
   by_email: true
 protect: "{admin}/**"
 password_fold: trim
@@ -139,7 +139,7 @@ routes:
       ask:
         path: "{admin_parent}/wp-login.php?action=rp"
         headers: {Cookie: "{which}"}
-        take: {name: {from: text, pattern: 'id="user_login" value="([^"]+)"'}}
+        take: {name: {from: text, pattern: 'id="user_login" value="([^"]*)"'}}
     failed: {status: 302}
   - kind: public
     door: token

@@ -2,8 +2,14 @@
 
 import asyncio
 import json
+from pathlib import Path
 
 import pytest
+
+from gateway import cms
+from gateway.cms.loader import load_profile
+from gateway.cms.names import likeness, transliterations
+from tests.support.cms import Account
 
 system = pytest.mark.system
 NEW = "Changed-pass-77"
@@ -116,3 +122,99 @@ async def test_on_old_strapi_taking_another_s_address_buys_no_guesses_at_their_p
     assert (await editor.send("PUT", "/admin/users/me", json={"email": victim.name})).status == 200
     assert await editor.device_only().guess(victim, 4) == [None] * 4
     assert await gateway.client().guess(victim, 1) == ["account_locked"]
+
+
+@system
+@pytest.mark.parametrize(
+    ("locale", "typed"), [("en_US", "mueßdjaa"), ("de_DE", "müsdjaa"), ("da_DK", "muesdjå"), ("sr_RS", "muesđaa")]
+)
+async def test_a_name_that_wordpress_transliterates_shares_the_account_s_count(lab, wordpress, locale, typed):
+    gateway, account = await lab.start(wordpress), await wordpress.new_account("admin", name=f"muesdjaa{locale}")
+    await gateway.client().signed_in(account)
+    with wordpress.plugin(f"add_filter('locale', fn () => '{locale}');"):
+        await gateway.client().signed_in(Account(typed + locale))
+        await gateway.client().signed_in(account)
+        assert await gateway.client().guess(Account(typed + locale), 4) == [None] * 4
+        assert await gateway.client().guess(account, 1) == ["account_locked"]
+
+
+@system
+async def test_every_letter_that_wordpress_swaps_is_counted_as_its_result_or_refused(wordpress):
+    php = """foreach (array_map('mb_chr', range(0x80, 0x2100)) as $letter)
+        if (remove_accents($letter) != $letter) $t[$letter] = remove_accents($letter);
+    echo json_encode($t);"""
+    table, refuse = (
+        json.loads(wordpress.manage("eval", php)),
+        load_profile(Path(cms.__file__).with_name("profiles") / "wordpress.yaml").names.refuse,
+    )
+    missed = [
+        letter
+        for letter, result in table.items()
+        if likeness(result) not in map(likeness, [letter, *transliterations(letter)]) and not refuse.search(letter)
+    ]
+    assert len(table) > 300 and not missed
+
+
+@system
+async def test_a_contributor_cannot_own_a_spelling_of_an_administrator_s_name(lab, wordpress):
+    gateway, victim = await lab.start(wordpress), Account("boss@old.example.test")
+    user = f"'user_login' => '{victim.name}', 'user_email' => 'boss@new.example.test', 'role' => 'administrator'"
+    wordpress.manage("eval", f"wp_insert_user([{user}, 'user_pass' => '{NEW}'])")
+    victim.password = NEW
+    await gateway.client().signed_in(victim)
+    client, _ = await wordpress.contributor(gateway)
+    assert (await wordpress.rest(client, "POST", "/wp-json/wp/v2/users/me", json={"email": victim.name})).status == 200
+    alias = Account(victim.name.replace("o", "ó", 1))
+    assert await gateway.client().guess(alias, 4) == [None] * 4
+    await gateway.client().signed_in(alias)
+    assert await gateway.client().guess(alias, 1) == ["account_locked"]
+
+
+async def wrong_current_password(client):
+    return await client.send("PUT", "/admin/users/me", json={"currentPassword": "Wrong-1", "password": NEW})
+
+
+async def renamed_and_heir(gateway, strapi):
+    """One account has left the address that it was first seen with, and another has taken it."""
+    first, heir = await strapi.new_account("admin"), await strapi.new_account()
+    session, other = [(await gateway.client().signed_in(each)).bare() for each in (first, heir)]
+    assert (await session.send("PUT", "/admin/users/me", json={"email": f"new-{first.name}"})).status == 200
+    assert (await other.send("PUT", "/admin/users/me", json={"email": first.name})).status == 200
+    heir.name = first.name
+    return session, heir
+
+
+@system
+async def test_another_account_s_sign_in_does_not_reset_the_count_of_current_passwords(lab, strapi):
+    gateway, judged = await lab.start(strapi), 0
+    thief, own = await renamed_and_heir(gateway, strapi)
+    for turn in range(4):
+        thief.address = f"203.0.113.{turn + 1}"
+        judged += sum([(await wrong_current_password(thief)).status == 400 for _ in range(4)])
+        await gateway.client().log_in(own)
+    assert judged == 4
+
+
+@system
+async def test_wrong_current_passwords_do_not_lock_the_heir_of_an_address(lab, strapi):
+    gateway = await lab.start(strapi)
+    session, heir = await renamed_and_heir(gateway, strapi)
+    for _ in range(5):
+        await wrong_current_password(session)
+    assert (await gateway.client().log_in(heir)).reason is None
+
+
+@system
+async def test_renames_by_way_of_a_look_alike_buy_no_more_guesses_at_the_login(lab, strapi):
+    gateway, account, other = await lab.start(strapi), await strapi.new_account(), await strapi.new_account()
+    await gateway.client().signed_in(other)
+    thief, reasons = (await gateway.client().signed_in(account)).bare(), []
+    for turn in range(3):
+        reasons += await gateway.client().guess(account, 4)
+        account.name = f"n{turn}-{account.name}"
+        for name in (other.name.replace("a", "á", 1), account.name):
+            assert (await thief.send("PUT", "/admin/users/me", json={"email": name})).status == 200
+    assert reasons == [None] * 8 + ["account_locked"] * 4
+    assert (await gateway.client().log_in(other)).reason is None
+    assert (await gateway.command("accounts", "unlock", account.name)).exit_code == 0
+    assert (await gateway.client().log_in(account)).reason is None

@@ -15,6 +15,7 @@ def ended(lab, stand_in):
 
     async def start():
         stand_in.answer("/admin/login/", 302, headers={"Set-Cookie": "sessionid=abc123"})
+        stand_in.answer("/admin/jsi18n/", 200, headers={"Content-Type": "text/javascript"})
         gateways = [await lab.start(stand_in, upstream={"profile": "django"}) for _ in range(2)]
         await gateways[0].client().send("POST", "/admin/login/", data={"username": "editor", "password": "right"})
 

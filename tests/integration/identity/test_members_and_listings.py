@@ -7,6 +7,7 @@ import pytest
 from tests.support.cms import PASSWORD, Account
 from tests.support.factors import Challenge, with_app
 from tests.support.lab import MINUTE
+from tests.support.wagtail import Wagtail, run_project
 
 
 async def reach(client):
@@ -148,3 +149,58 @@ async def test_an_entry_passes_to_the_same_person_s_new_account_once_the_old_one
     lab.clock.advance(1)
     assert (await gateway.command("accounts", "forget", old_id)).exit_code == 0
     assert await manages()
+
+
+@pytest.mark.parametrize("which", ["django", "wagtail"])
+async def test_who_manages_users_in_django_s_admin_is_an_administrator(lab, wagtail, django, which):
+    cms = {"django": django, "wagtail": wagtail}[which]
+    gateway = await lab.start(cms, second_factor={"required": {"roles": ["administrator"]}})
+    account = await cms.new_account()
+    cms.grant(account, "change_user")
+    cms.change(account, "u.groups.clear()")
+    result = await django.post(gateway.client(), django.login_page, {"username": account.name, "password": PASSWORD})
+    assert result.reason == "second_factor_required"
+
+
+async def test_an_editor_who_makes_the_list_of_users_crash_does_not_close_the_console(lab, wagtail):
+    gateway, editor = await lab.start(wagtail), await wagtail.new_account()
+    # On the list's first page, as everybody is on a small site.
+    wagtail.change(editor, "u.username = '0' + u.username")
+    editor.name = f"0{editor.name}"
+    client, operator = await gateway.client().signed_in(editor), await wagtail.new_account("admin")
+    desk = await gateway.client().signed_in(operator)
+    headers = {"X-CSRFToken": client.cookies["csrftoken"], "Content-Type": "application/json"}
+
+    async def save(value):
+        return (await client.send("PATCH", "/admin/dismissibles/", headers, data=f'{{"a":{value}}}')).status
+
+    try:
+        for depth in range(850, 1000, 4):
+            assert await save("[" * depth + "]" * depth) == 200
+            if (await desk.get("/admin/users/")).status == 500:
+                break
+        console = (await (await gateway.operator()).api("GET", "stats")).status
+        assert console == 200
+    finally:
+        await save(1)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "urlpatterns = [each for each in urlpatterns if 'django-admin' not in str(each.pattern)]",
+        "from django.contrib.auth.models import User; admin.site.unregister(User)\n"
+        "urlpatterns[0] = path('django-admin/', admin.site.urls)",
+    ],
+    ids=["no admin", "no users in it"],
+)
+async def test_a_demotion_is_noticed_where_django_s_admin_manages_no_users(lab, tmp_path, change):
+    with run_project(tmp_path / "site", urls=lambda text: f"{text}\n{change}\n") as project:
+        wagtail = Wagtail(project)
+        gateway, account = await lab.start(wagtail), await wagtail.new_account("admin")
+        client = await gateway.client().signed_in(account)
+        assert await reach(client) == [200, 200, 200]
+        wagtail.change(account, "u.is_superuser = False; u.groups.add(2)")
+        await gateway.verify(after=MINUTE)
+        assert gateway.events("account_changed") and await reach(client) == [200, 403, 200]
+        assert "administrator" not in (await client.get("/_gateway/api/validate")).json["roles"]

@@ -44,7 +44,7 @@ async def test_a_deletion_by_any_method_is_noticed(lab, wagtail, method, target)
     assert (result.reason, len(gateway.events("user_deleted"))) == ("account_unconfirmed", 1)
 
 
-@pytest.mark.parametrize("way", ["new", "rename", "copy", "saveasnew"])
+@pytest.mark.parametrize("way", ["new", "rename", "saveasnew"])
 async def test_a_freed_name_that_is_given_in_the_panel_inherits_nothing(lab, wagtail, way):
     former, other = await wagtail.new_account(), await wagtail.new_account()
     gateway = await lab.start(wagtail, operators={"manage": {"accounts": [former.name]}})
@@ -55,7 +55,6 @@ async def test_a_freed_name_that_is_given_in_the_panel_inherits_nothing(lab, wag
     target = {
         "new": "/admin/users/new/",
         "rename": f"/admin/users/edit/{other.id}/",
-        "copy": f"/admin/users/copy/{other.id}/",
         "saveasnew": f"/django-admin/auth/user/{other.id}/change/",
     }[way]
     await wagtail.post(admin, target, fields | ({"_saveasnew": "1"} if way == "saveasnew" else {}))
@@ -212,3 +211,23 @@ async def test_a_rename_with_two_names_keeps_the_factor(lab, django):
     pairs = [("username", "decoy"), *fields.items(), ("csrfmiddlewaretoken", client.cookies["csrftoken"])]
     assert (await client.send("POST", f"/django-admin/auth/user/{account.id}/change/", data=pairs)).status == 302
     assert (await gateway.client().log_in(Account(name))).reason == "second_factor_required"
+
+
+async def test_the_copy_form_makes_a_new_user_and_never_overwrites_the_original(lab, wagtail):
+    gateway, original = await lab.start(wagtail), await wagtail.new_account()
+    admin, page = await gateway.operator(), f"/admin/users/copy/{original.id}/"
+    assert 'action="/admin/users/new/"' in (await admin.get(page)).text
+    result = await wagtail.post(admin, page, user_form(f"{original.name}x", password1=NEW, password2=NEW))
+    assert (result.reason, wagtail.exists(original.name)) == ("bad_request", True)
+
+
+async def test_a_name_freed_in_the_shell_and_given_in_the_panel_inherits_nothing(lab, wagtail):
+    former = await wagtail.new_account()
+    gateway = await lab.start(wagtail, operators={"manage": {"accounts": [former.name]}})
+    await gateway.client().signed_in(former)
+    admin = await gateway.operator()
+    wagtail.change(former, "u.username += 'x'")
+    await wagtail.submit(admin, "/admin/users/new/", user_form(former.name, password1=NEW, password2=NEW, groups="2"))
+    heir = gateway.client()
+    reason = (await heir.log_in(former, NEW)).reason
+    assert (reason, (await heir.api("GET", "stats")).status) == ("account_unconfirmed", 401)

@@ -1,0 +1,67 @@
+"""On Django and Wagtail, only a change that the CMS made counts as one, and a guess counts for its own account."""
+
+import asyncio
+
+import pytest
+
+from tests.support.cms import PASSWORD, Account
+
+NEW = "Changed-pass-77"
+
+
+def user_form(name, **more):
+    return {"username": name, "email": f"{name}@example.test", "first_name": "A", "last_name": "B"} | more
+
+
+def change_form(which, old, new, again):
+    fields = {"old_password": old, "new_password1": new, "new_password2": again}
+    if which == "django":
+        return "/django-admin/password_change/", fields
+    return "/admin/account/", {f"password-{name}": value for name, value in fields.items()}
+
+
+@pytest.mark.parametrize("which", ["django", "wagtail"])
+async def test_a_logout_beside_a_refused_change_sheds_no_forced_change(lab, wagtail, django, which):
+    cms = {"django": django, "wagtail": wagtail}[which]
+    gateway, account = await lab.start(cms), await cms.new_account()
+    await gateway.client().signed_in(account)
+    operator = await gateway.operator()
+    assert (await operator.api("POST", f"accounts/{account.name}/expire-password")).status == 200
+    for pause in (0.005, 0.01, 0.02, 0.03, 0.05, 0.08):
+        client = await gateway.client().signed_in(account)
+        assert (await client.get(cms.work_target)).reason == "password_expired"
+        change = asyncio.create_task(cms.post(client.copy(), *change_form(which, PASSWORD, NEW, "no match")))
+        await asyncio.sleep(pause)
+        await cms.log_out(client)
+        await change
+        if gateway.events("password_changed"):
+            break
+    again = await gateway.client().signed_in(account)  # With the old password.
+    reason = (await again.get(cms.work_target)).reason
+    assert (reason, len(gateway.events("password_changed"))) == ("password_expired", 0), pause
+
+
+@pytest.mark.parametrize("which", ["django", "wagtail"])
+async def test_a_session_that_the_cms_has_dropped_changes_no_password(lab, wagtail, django, which):
+    cms = {"django": django, "wagtail": wagtail}[which]
+    gateway, account = await lab.start(cms, sessions={"exempt": {"roles": ["staff"]}}), await cms.new_account()
+    thief = (await gateway.client().signed_in(account)).bare()
+    cms.change(account, f"u.set_password({NEW!r})")
+    owner = await gateway.client().signed_in(Account(account.name, NEW))
+    result = await cms.post(thief, *change_form(which, "no idea", "Anything-at-all-1", "Anything-at-all-1"))
+    assert "/login/" in result.headers["Location"]
+    seen = (await owner.work(), "gateway_device" in thief.cookies, len(gateway.events("password_changed")))
+    assert seen == ("ok", False, 0)
+
+
+async def test_a_renamed_account_s_wrong_current_passwords_count_against_itself(lab, wagtail):
+    gateway, account, heir = await lab.start(wagtail), await wagtail.new_account(), await wagtail.new_account()
+    thief, admin = (await gateway.client().signed_in(account)).bare(), await gateway.operator()
+    for each, name in ((account, f"{account.name}x"), (heir, account.name)):
+        await wagtail.submit(admin, f"/admin/users/edit/{each.id}/", user_form(name, is_active="on", groups="2"))
+    for turn in range(5):
+        thief.address = f"203.0.113.{turn + 1}"
+        result = await wagtail.post(thief, *change_form("wagtail", "Wrong-1", NEW, NEW))
+    assert result.reason == "account_locked"
+    reasons = [(await gateway.client().log_in(Account(name))).reason for name in (f"{account.name}x", account.name)]
+    assert reasons == ["account_locked", None]
