@@ -11,6 +11,25 @@ from gateway.store.text import LONGEST_NAME
 
 # MySQL's collations pass over these, though Unicode does not call them marks.
 _WEIGHTLESS = dict.fromkeys([0x06DE, 0x0824, 0x0828, 0x1CD3, 0x1CF2, 0xFE73])
+# And they take these for plain letters and digits: mostly combining letters, and Tibetan half digits.
+_WEIGHED_AS = {
+    **dict(zip(range(0x0363, 0x0370), "aeioucdhmrtvx", strict=True)),
+    **dict(zip(range(0x0F2A, 0x0F34), "1234567890", strict=True)),
+    **dict(zip(range(0x1DD3, 0x1DDB), ["a", "ae", "ao", "av", "c", "d", "d", "g"], strict=True)),
+    0x018D: "zw",
+    0x1DCA: "r",
+    0x1DDC: "k",
+    0x1DDD: "l",
+    0x1DE0: "n",
+    0x1DE4: "s",
+    0x1DE5: "s",
+    0x1DE6: "z",
+    0x10320: "1",
+    0x10321: "5",
+    0x10A7D: "1",
+    0x1F18A: "p",
+}
+_AS_COLLATED = _WEIGHTLESS | _WEIGHED_AS
 # No CMS has a longer name, and normalising takes time by the square of a run of accents.
 _LONGEST_FOLDED = 2 * LONGEST_NAME
 # A CMS may write a name in ASCII as its site's language does: English, German, Danish, Serbian, Catalan.
@@ -42,7 +61,7 @@ def spelling(name: str, folds: Iterable[Fold]) -> str:
 
 def likeness(name: str) -> str:
     """Equal likenesses may be one account, depending on the collation of the CMS's database. Failures go by this."""
-    letters = unicodedata.normalize("NFKD", name[:_LONGEST_FOLDED].translate(_WEIGHTLESS))
+    letters = unicodedata.normalize("NFKD", name[:_LONGEST_FOLDED].translate(_AS_COLLATED))
     visible = "".join(letter for letter in letters if unicodedata.category(letter)[0] not in "CMZ")
     return re.sub(r"\s", "", anyascii(visible.casefold())).lower()
 

@@ -16,6 +16,15 @@ _CONTENT_TYPE = re.compile(
 _FILE = r"""; ?filename=(?:"(?:[^"]*|[^;]*)"|(?:"[^"\\;]+"|[\w.-]+)(?:; ?filename\*=utf-8''[\w%.~-]+)?)"""
 _DISPOSITION = re.compile(rf'form-data; ?name=("(?:[^"\\\s][^"\\]*(?<!\s))?"|[\w.-]+)({_FILE})?;?', re.IGNORECASE)
 _UNENCODED = ("", "7bit", "8bit", "binary")
+_HEADER_LINE = re.compile(rb"[A-Za-z][A-Za-z0-9-]*: ?(?:[!-~](?:[^\r\n\0]*[!-~])? ?)?")
+
+
+class _PlainHeaderParser(PushMultipartParser):
+    def _on_segment_headerline(self, line: bytes) -> None:
+        """The parser would trim and unfold a line that Django or PHP passes over, and the part with it."""
+        super()._on_segment_headerline(line)
+        if not _HEADER_LINE.fullmatch(line):
+            raise _unusual()
 
 
 class Parts:
@@ -27,7 +36,7 @@ class Parts:
         if "boundary=" not in content_type[: found.start(1 if found[1] else 2)] and "boundary" in boundary:
             raise _unusual()
         try:
-            self._parser = PushMultipartParser(boundary, strict=True)
+            self._parser = _PlainHeaderParser(boundary, strict=True)
         except (MultipartError, ValueError):
             raise _unusual() from None
         self.delimiter = b"\r\n--" + boundary.encode()

@@ -47,10 +47,11 @@ class Accounts:
         return Subject(self.shown(typed), self._likeness(typed), self._spelling(typed), None)
 
     async def _look_alike(self, tx: Transaction, name: str) -> Account | None:
-        for each in (name, *transliterations(name)):
-            if account := await tx.accounts.by_likeness(self._likeness(each)):
-                return account
-        return None
+        if not (others := transliterations(name)):
+            return await tx.accounts.by_likeness(self._likeness(name))
+        found = [account for each in (name, *others) for account in await tx.accounts.alike(self._likeness(each), None)]
+        # Anyone can register as a member, under a name that would draw off the guesses at an editor.
+        return min(found, key=self.is_member, default=None)
 
     def shown(self, typed: str) -> str:
         """People type their password into the name field, and a name is logged and stored."""

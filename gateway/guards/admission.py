@@ -163,7 +163,7 @@ class Admission:
         caller = attempt.caller.acting_as(account)
         if typed:
             counter = applicant.reservation.counter or Counter(typed, known if typed.account else None)
-            await self.lockout.succeed(tx, counter, await tx.accounts.spellings(account.id))
+            await self.lockout.succeed(tx, counter, account.id)
         if not applicant.is_member and not await self.single_session.make_room(
             tx, account, caller, attempt.proof, applicant.carried_sessions
         ):

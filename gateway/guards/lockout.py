@@ -1,6 +1,5 @@
 """Account lockout: too many failures on one counter lock it for a while."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from gateway.config.settings import LockoutSettings
@@ -84,12 +83,12 @@ class Lockout:
     async def check_unjudged(self, tx: Transaction, counter: Counter) -> None:
         await self._unjudged.check(tx, counter.key[:48])
 
-    async def succeed(self, tx: Transaction, counter: Counter, spellings: Collection[str]) -> None:
+    async def succeed(self, tx: Transaction, counter: Counter, account_id: str) -> None:
         # Only failures under the account's own names: else the holder of a look-alike name could reset its count.
         if self._settings.reset_on_success:
-            await tx.strikes.clear_failures(counter.key, spellings)
-            if counter.account_key and not counter.device_id:
-                await tx.strikes.clear_failures(counter.account_key)
+            await tx.strikes.clear_failures(counter.key, await tx.accounts.spellings(account_id))
+            if not counter.device_id:
+                await tx.strikes.clear_failures(account_id)
 
     async def carry_over(self, tx: Transaction, old: Subject, new: Subject) -> None:
         """To an account's new name. Else whoever has its session could rename it, and guess afresh."""

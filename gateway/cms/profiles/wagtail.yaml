@@ -17,6 +17,12 @@ credentials:
 routes:
   # The copy's form is sent to users/new/. Sent here, it would overwrite the original.
   - {method: [POST, PUT], path: "{admin}/users/copy/*/", refuse: a copy is saved as a new user}
+  # Wagtail would set an empty password, with which nobody can sign in.
+  - method: POST
+    path: "{admin}/account/"
+    where: {body.password-new_password2: (?s).}
+    unless: {body.password-new_password1: (?s).}
+    refuse: the new password has to be typed in both fields
 
   - kind: login
     method: POST

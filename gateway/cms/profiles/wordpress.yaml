@@ -7,7 +7,8 @@ dialect: php
 paths: {ignore_case: true}
 names:
   fold: [trim, lower]
-  refuse: "%[0-9a-fA-F]{2}|&.+;|[£€ĸĿŀŉŊŋ]"    # WordPress would cut these out of the name, or swap them
+  # WordPress would swap these or cut them out of the name, escapes and entities even after it has dropped accents.
+  refuse: "%[0-9a-fA-F]{2}|&.+;|[£€ĸĿŀŉŊŋ]|[%&].*[^ -~]"
   by_email: true
 protect: "{admin}/**"
 password_fold: trim
@@ -132,6 +133,8 @@ routes:
     path: *login
     where: {query.key: ""}    # it beats any action
     canonical: true
+    # The message without the form. A link also dies when a newer one is asked for.
+    ok: &was_reset {status: 200, where: {text: '(?s)^(?!.*id="resetpassform").*class="[^"<>]*reset-pass'}}
     password: &reset_password
       new: body.pass1
       is_reset: true
@@ -147,6 +150,7 @@ routes:
     path: *login
     where: {value.action: ^(resetpass|rp)$}
     canonical: true
+    ok: *was_reset
     password: *reset_password
     failed: {status: 302}
   - kind: public

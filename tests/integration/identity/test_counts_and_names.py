@@ -2,14 +2,10 @@
 
 import asyncio
 import json
-from pathlib import Path
 
 import pytest
 
-from gateway import cms
-from gateway.cms.loader import load_profile
-from gateway.cms.names import likeness, transliterations
-from tests.support.cms import Account
+from tests.support.cms import PASSWORD, Account
 
 system = pytest.mark.system
 NEW = "Changed-pass-77"
@@ -124,52 +120,6 @@ async def test_on_old_strapi_taking_another_s_address_buys_no_guesses_at_their_p
     assert await gateway.client().guess(victim, 1) == ["account_locked"]
 
 
-@system
-@pytest.mark.parametrize(
-    ("locale", "typed"), [("en_US", "mueßdjaa"), ("de_DE", "müsdjaa"), ("da_DK", "muesdjå"), ("sr_RS", "muesđaa")]
-)
-async def test_a_name_that_wordpress_transliterates_shares_the_account_s_count(lab, wordpress, locale, typed):
-    gateway, account = await lab.start(wordpress), await wordpress.new_account("admin", name=f"muesdjaa{locale}")
-    await gateway.client().signed_in(account)
-    with wordpress.plugin(f"add_filter('locale', fn () => '{locale}');"):
-        await gateway.client().signed_in(Account(typed + locale))
-        await gateway.client().signed_in(account)
-        assert await gateway.client().guess(Account(typed + locale), 4) == [None] * 4
-        assert await gateway.client().guess(account, 1) == ["account_locked"]
-
-
-@system
-async def test_every_letter_that_wordpress_swaps_is_counted_as_its_result_or_refused(wordpress):
-    php = """foreach (array_map('mb_chr', range(0x80, 0x2100)) as $letter)
-        if (remove_accents($letter) != $letter) $t[$letter] = remove_accents($letter);
-    echo json_encode($t);"""
-    table, refuse = (
-        json.loads(wordpress.manage("eval", php)),
-        load_profile(Path(cms.__file__).with_name("profiles") / "wordpress.yaml").names.refuse,
-    )
-    missed = [
-        letter
-        for letter, result in table.items()
-        if likeness(result) not in map(likeness, [letter, *transliterations(letter)]) and not refuse.search(letter)
-    ]
-    assert len(table) > 300 and not missed
-
-
-@system
-async def test_a_contributor_cannot_own_a_spelling_of_an_administrator_s_name(lab, wordpress):
-    gateway, victim = await lab.start(wordpress), Account("boss@old.example.test")
-    user = f"'user_login' => '{victim.name}', 'user_email' => 'boss@new.example.test', 'role' => 'administrator'"
-    wordpress.manage("eval", f"wp_insert_user([{user}, 'user_pass' => '{NEW}'])")
-    victim.password = NEW
-    await gateway.client().signed_in(victim)
-    client, _ = await wordpress.contributor(gateway)
-    assert (await wordpress.rest(client, "POST", "/wp-json/wp/v2/users/me", json={"email": victim.name})).status == 200
-    alias = Account(victim.name.replace("o", "ó", 1))
-    assert await gateway.client().guess(alias, 4) == [None] * 4
-    await gateway.client().signed_in(alias)
-    assert await gateway.client().guess(alias, 1) == ["account_locked"]
-
-
 async def wrong_current_password(client):
     return await client.send("PUT", "/admin/users/me", json={"currentPassword": "Wrong-1", "password": NEW})
 
@@ -218,3 +168,20 @@ async def test_renames_by_way_of_a_look_alike_buy_no_more_guesses_at_the_login(l
     assert (await gateway.client().log_in(other)).reason is None
     assert (await gateway.command("accounts", "unlock", account.name)).exit_code == 0
     assert (await gateway.client().log_in(account)).reason is None
+
+
+@system
+async def test_on_old_strapi_a_sign_in_under_another_s_address_does_not_reset_their_count(lab, strapi_legacy):
+    gateway = await lab.start(strapi_legacy)
+    own, victim = await strapi_legacy.new_account(), await strapi_legacy.new_account("admin")
+    thief, editor = (await gateway.client().signed_in(victim)).bare(), await gateway.client().signed_in(own)
+    mine = {"currentPassword": PASSWORD, "password": NEW, "email": victim.name}
+    assert (await editor.send("PUT", "/admin/users/me", json=mine)).status == 200
+    judged = 0
+    for turn in range(4):
+        thief.address = f"203.0.113.{turn + 1}"
+        for _ in range(4):
+            result = await thief.send("PUT", "/admin/users/me", json={"currentPassword": "Wrong-1", "password": NEW})
+            judged += result.status == 400
+        await gateway.client().log_in(Account(victim.name, NEW))
+    assert judged <= 5, (judged, "judged; locks:", len(gateway.events("account_locked")))

@@ -65,3 +65,62 @@ async def test_a_renamed_account_s_wrong_current_passwords_count_against_itself(
     assert result.reason == "account_locked"
     reasons = [(await gateway.client().log_in(Account(name))).reason for name in (f"{account.name}x", account.name)]
     assert reasons == ["account_locked", None]
+
+
+async def with_unread_part(client, target, fields, unread):
+    """Django passes over a part with a space before its header's colon."""
+    fields = {"csrfmiddlewaretoken": client.cookies["csrftoken"]} | fields
+    body = "".join(
+        f'--B0undary\r\nContent-Disposition{space}: form-data; name="{name}"\r\n\r\n{value}\r\n'
+        for space, some in (("", fields), (" ", unread))
+        for name, value in some.items()
+    )
+    kind = {"Content-Type": "multipart/form-data; boundary=B0undary"}
+    return await client.send("POST", target, kind, data=f"{body}--B0undary--\r\n".encode())
+
+
+def account_form(account):
+    return {
+        "name_email-first_name": "Test",
+        "name_email-last_name": "Account",
+        "name_email-email": f"{account.name}@example.test",
+        "theme-theme": "system",
+        "theme-contrast": "system",
+        "theme-density": "default",
+    }
+
+
+async def pretend_change(client, account):
+    return await with_unread_part(client, "/admin/account/", account_form(account), {"password-new_password1": NEW})
+
+
+async def test_a_part_that_django_skips_sheds_no_forced_change(lab, wagtail):
+    gateway, account = await lab.start(wagtail), await wagtail.new_account()
+    await gateway.client().signed_in(account)
+    assert (await gateway.command("accounts", "expire-password", account.name)).exit_code == 0
+    client = await gateway.client().signed_in(account)
+    assert (await client.get("/admin/")).reason == "password_expired"
+    await pretend_change(client, account)
+    seen = (await client.get("/admin/")).reason, len(gateway.events("password_changed"))
+    again = await gateway.client().signed_in(account)  # With the old password.
+    assert (*seen, (await again.get("/admin/")).reason) == ("password_expired", 0, "password_expired")
+
+
+async def test_a_part_that_django_skips_buys_no_guesses(lab, wagtail):
+    gateway, account = await lab.start(wagtail), await wagtail.new_account()
+    thief, judged = (await gateway.client().signed_in(account)).bare(), 0
+    guess = {"password-old_password": "Wrong-1", "password-new_password1": NEW, "password-new_password2": NEW}
+    for _ in range(5):
+        await pretend_change(thief, account)
+        for _ in range(4):
+            judged += (await wagtail.post(thief, "/admin/account/", account_form(account) | guess)).status == 200
+    assert (judged, len(gateway.events("account_locked"))) == (4, 1)
+
+
+async def test_a_password_that_wagtail_would_blank_is_refused(lab, wagtail):
+    gateway, account = await lab.start(wagtail, passwords={"min_length": 12}), await wagtail.new_account()
+    client = await gateway.client().signed_in(account)
+    fields = {"password-old_password": PASSWORD, "password-new_password1": "", "password-new_password2": NEW}
+    result = await wagtail.post(client, "/admin/account/", account_form(account) | fields)
+    is_blank = "True" in wagtail.project.shell(f"print(User.objects.get(id={account.id}).check_password(''))")
+    assert (result.reason, is_blank) == ("bad_request", False)

@@ -1,5 +1,7 @@
 """WordPress gets the request that the gateway judged, whatever encoding it came in."""
 
+import asyncio
+
 import pytest
 
 from tests.support.cms import PASSWORD
@@ -120,3 +122,26 @@ async def test_a_locked_account_s_password_cannot_be_tried_in_such_a_part(lab, w
         for guess in ("Wrong-pass-1", PASSWORD)
     ]
     assert (wrong.status, wrong.reason) == (right.status, right.reason)
+
+
+async def test_a_new_link_beside_a_refused_reset_sheds_no_forced_change(lab, wordpress):
+    gateway, account = await lab.start(wordpress), await wordpress.new_account()
+    await gateway.client().signed_in(account)
+    await gateway.command("accounts", "expire-password", account.name)
+    owner = await gateway.client().signed_in(account)
+    assert (await owner.get(wordpress.work_target)).reason == "password_expired"
+    lost = ("POST", "/wp-login.php?action=lostpassword")
+    for pause in (0, 0.01, 0.02, 0.04, 0.06, 0.09, 0.12, 0.16, 0.2):
+        client = gateway.client()
+        await client.send(*lost, data={"user_login": account.name})
+        await client.get(link := wordpress.reset_link(account))
+        form = {"pass1": NEW, "pass2": "no match", "rp_key": link.partition("key=")[2].partition("&")[0]}
+        reset = asyncio.create_task(client.send("POST", "/wp-login.php?action=resetpass", data=form))
+        await asyncio.sleep(pause)
+        await gateway.client().send(*lost, data={"user_login": account.name})
+        await reset
+        if gateway.events("password_changed"):
+            break
+    again = await gateway.client().signed_in(account)  # With the old password.
+    reason = (await again.get(wordpress.work_target)).reason
+    assert (reason, len(gateway.events("password_changed"))) == ("password_expired", 0), pause
