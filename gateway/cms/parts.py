@@ -42,6 +42,7 @@ class Parts:
         self.delimiter = b"\r\n--" + boundary.encode()
         self._tail = b"\r\n"
         self._has_begun = False
+        self._content_start = b""
 
     def feed(self, piece: bytes) -> Iterator[MultipartSegment | bytes | bytearray | None]:
         """Yields each part's head, then its content, then None. An empty piece ends the body."""
@@ -53,9 +54,19 @@ class Parts:
             for event in self._parser.parse(piece):
                 if isinstance(event, MultipartSegment):
                     _require_plain(event)
+                    self._content_start = b""
+                elif event:
+                    self._require_own_content(event)
                 yield event
         except MultipartError:
             raise _unusual() from None
+
+    def _require_own_content(self, content: bytes | bytearray) -> None:
+        """To Django and PHP, a boundary right after a part's head begins the next part."""
+        boundary = self.delimiter[2:]
+        self._content_start += content[: len(boundary) - len(self._content_start)]
+        if self._content_start == boundary:
+            raise _unusual()
 
     def _require_plain_borders(self, piece: bytes) -> None:
         """Django and PHP take a boundary in mid-line for one, and Django reads before the first and after the last."""

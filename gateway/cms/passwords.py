@@ -4,7 +4,8 @@ from collections.abc import Collection
 from enum import StrEnum
 
 _BCRYPT_BYTES = 72
-_PHP_SPACE = " \t\n\r\0\x0b"
+# No NUL: it has been escaped by the time that a password is trimmed.
+_PHP_SPACE = " \t\n\r\x0b"
 
 
 class PasswordFold(StrEnum):

@@ -50,8 +50,22 @@ class Accounts:
         if not (others := transliterations(name)):
             return await tx.accounts.by_likeness(self._likeness(name))
         found = [account for each in (name, *others) for account in await tx.accounts.alike(self._likeness(each), None)]
-        # Anyone can register as a member, under a name that would draw off the guesses at an editor.
-        return min(found, key=self.is_member, default=None)
+        # The one with the most rights, since others can take a name that would draw off the guesses at it.
+        return max(
+            found, key=lambda each: (self._profile.top_role in each.roles, not self.is_member(each)), default=None
+        )
+
+    async def was_tried_on_another(self, tx: Transaction, typed: Subject, account: Account) -> bool:
+        """Where an address signs in too, a CMS first tries the password on an account that has it as its name."""
+        if not self._by_email or typed.likeness == self._likeness(account.name):
+            return False
+        if typed.account and typed.account.id == account.id:
+            return False
+        return any(
+            "@" in other.name and not other.deleted_at and self._likeness(other.name) == typed.likeness
+            for other in await tx.accounts.alike(typed.likeness, None)
+            if typed.account or not self.is_member(other)
+        )
 
     def shown(self, typed: str) -> str:
         """People type their password into the name field, and a name is logged and stored."""

@@ -118,7 +118,11 @@ class Admission:
         if locked and attempt.name is not None:
             # Saying "locked" only to the right password would tell a guesser that it is right.
             return TurnedDown(await self.attempts.fail(tx, reservation))
-        await self.attempts.release(tx, reservation)
+        if reservation.counter and await self.accounts.was_tried_on_another(tx, reservation.counter.subject, account):
+            if refusal := await self.attempts.fail(tx, reservation):
+                return TurnedDown(refusal)
+        else:
+            await self.attempts.release(tx, reservation)
         if account.changed_at > reservation.made_at + _ROUNDING:
             # The CMS may have said yes to a password that has been replaced since.
             return TurnedDown(Refusal(Reason.RATE_LIMITED, "the account changed during the sign-in", retry_after=1))

@@ -109,7 +109,7 @@ class Passage:
 
     def _has_logged_out(self, visit: Visit, route: Route, reply: Reply) -> bool:
         """A link can get many answers besides a refusal. A CMS that fails must not keep the editor signed in."""
-        answer, has_failed = Answer(reply), reply.status >= 500 and not visit.is_foreign_link
+        answer, has_failed = Answer(reply), reply.status >= 500 and not (visit.is_foreign_link or visit.is_embedded)
         is_done = answer.shows(route.ok) or bool(self._issued(reply).deleted)
         return (is_done or has_failed) and not answer.shows(route.failed)
 

@@ -92,6 +92,11 @@ class Visit:
         return self.only_reads and self.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
 
     @property
+    def is_embedded(self) -> bool:
+        """An image or the like, which whoever writes a post can put on the site's own pages."""
+        return self.headers.get("Sec-Fetch-Dest", "document") not in ("document", "empty")
+
+    @property
     def by_editor(self) -> bool:
         """A member is none. A machine on a listed network counts as one."""
         return self.is_machine or (self.session is not None and not self.session.member)

@@ -8,7 +8,7 @@ paths: {ignore_case: true}
 names:
   fold: [trim, lower]
   # WordPress would swap these or cut them out of the name, escapes and entities even after it has dropped accents.
-  refuse: "%[0-9a-fA-F]{2}|&.+;|[£€ĸĿŀŉŊŋ]|[%&].*[^ -~]"
+  refuse: "%[0-9a-fA-F]{2}|&.+;|[£€ĸĿŀŉŊŋẞ]|[%&].*[^ -~]"
   by_email: true
 protect: "{admin}/**"
 password_fold: trim
@@ -22,6 +22,7 @@ member_roles: [subscriber, customer]
 values:
   nonce: [header.x-wp-nonce, query._wpnonce]
   action: {from: [form.action, query.action], first: true}
+  has_body: {from: [header.content-type, header.content-length, header.transfer-encoding], pattern: "[^0]"}
   rest_route: [query.rest_route, form.rest_route]
   other_than_login: {from: [form.action, query.action], first: true, pattern: ^(postpass|logout|lostpassword|retrievepassword|resetpass|rp|register|checkemail|confirmaction|confirm_admin_email)$}
   # The route of a request to the REST API, which a form or the query gives before the path does.
@@ -42,6 +43,8 @@ routes:
     where: {value.rest_route: ""}
     unless: {path: '/admin-(ajax|post)\.php$'}
     refuse: rest_route is not accepted on this path
+  # WordPress cuts what follows a script's name at a question mark.
+  - {path: /**/*.php/**, where: {path: '(?is)\.php/.*\?'}, refuse: a question mark is not accepted in this path}
   # WordPress would take these for no login, and the gateway for one.
   - method: POST
     path: &login [/**/wp-login.php/**, "{admin_parent}/wp-login/**"]
@@ -60,7 +63,7 @@ routes:
     rotates: true
     password: &form_password
       new: body.pass1
-      where: {body.pass1: '^(?![ \t\n\r\x00\x0b]*+0?[ \t\n\r\x00\x0b]*+$)'}    # PHP takes a blank or 0 for none
+      where: {body.pass1: '^(?![ \t\n\r\x0b]*+0?[ \t\n\r\x0b]*+$)'}    # PHP takes a blank or 0 for none
       id: [body.user_id, query.user_id]
       ask: &may_edit
         - &nonce
@@ -223,14 +226,6 @@ routes:
     needs_session: false
     password: *rest_first
 
-  # A batch can hold any change to any user.
-  - method: POST
-    path: /**
-    where: {header.cookie: *signed_in, target: '(?i)/batch/v1'}
-    needs_session: false
-    ok: {status: 207, where: {body.responses.body.username: ""}}
-    account: {everyone: true}
-
   # The API takes a protected post's password too. Only for one post, asked for plainly, does the status tell a
   # wrong one. Every other try counts, right or wrong.
   - {door: login, path: /**, needs_session: false, where: {method: ^(GET|HEAD)$, header.content-length: "[1-9]"}, failed: &any_try {status: [200, 201, 207, 400, 401, 403]}}
@@ -240,16 +235,24 @@ routes:
     needs_session: false
     where: {query.password: ., method: ^(GET|HEAD)$, value.rest: '^/wp/v2/(posts|pages)/\d+/?$'}
     unless: {query._envelope: ""}
-    failed: {status: [401, 403]}
+    failed: {status: [400, 401, 403]}
   - {door: login, path: /**, needs_session: false, where: {query.password: ., value.rest: (?i)^/wp/v2/}, failed: *any_try}
-  - {door: login, path: /**, needs_session: false, where: {method: ^POST$, header.cookie: *signed_in, value.rest: (?i)^/wp/v2/comments, body.password: .}, failed: *any_try}
+  - {door: login, path: /**, needs_session: false, where: {method: ^POST$, value.rest: (?i)^/wp/v2/comments, body.password: .}, failed: *any_try}
   # Even a refused write shows in its Allow header whether the password in its body was right.
   - door: login
     path: /**
     needs_session: false
-    where: {header.content-type: "", method: ^(POST|PUT|PATCH|DELETE|OPTIONS)$, value.rest: '(?i)^/(wp/v2/[\w-]+/\d+|batch/v1)\n?[/\\]*$'}
+    where: {value.has_body: "", method: ^(POST|PUT|PATCH|DELETE|OPTIONS)$, value.rest: '(?i)^/(wp/v2/[\w-]+/\d+|batch/v1)\n?[/\\]*$'}
     unless: {value.nonce: ""}
     failed: *any_try
+
+  # A batch can hold any change to any user.
+  - method: POST
+    path: /**
+    where: {header.cookie: *signed_in, value.rest: (?i)^/batch/v1}
+    needs_session: false
+    ok: {status: 207, where: {body.responses.body.username: ""}}
+    account: {everyone: true}
 
   - {kind: background, path: /**/wp-json/wp/v2/*/*/autosaves, needs_session: false}
   - {kind: background, path: /**, needs_session: false, where: {query.rest_route: /autosaves$}}

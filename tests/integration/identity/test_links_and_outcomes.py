@@ -172,3 +172,13 @@ async def test_a_deletion_in_a_pop_up_is_a_success(lab, django):
     await django.post(admin, f"/django-admin/auth/user/{victim.id}/delete/", {"post": "yes", "_popup": "1"})
     assert not django.exists(victim.name)
     assert [e["outcome"] for e in await gateway.audit(event="user_deleted")] == ["success"]
+
+
+@system
+@pytest.mark.parametrize("query", ["", "&redirect_to[]=x"])
+async def test_an_image_in_a_contributor_s_post_is_no_logout(lab, wordpress, query):
+    gateway = await lab.start(wordpress)
+    client = await gateway.client().signed_in(await wordpress.new_account("admin"))
+    image = {"Sec-Fetch-Site": "same-origin", "Sec-Fetch-Mode": "no-cors", "Sec-Fetch-Dest": "image"}
+    result = await client.copy().get(f"/wp-login.php?action=logout{query}", image)
+    assert await client.work() == "ok", result.status

@@ -52,7 +52,7 @@ async def test_a_contributor_cannot_own_a_spelling_of_an_administrator_s_name(la
     client, _ = await wordpress.contributor(gateway)
     assert (await wordpress.rest(client, "POST", "/wp-json/wp/v2/users/me", json={"email": victim.name})).status == 200
     alias = Account(victim.name.replace("o", "ó", 1))
-    assert await gateway.client().guess(alias, 4) == [None] * 4
+    assert await gateway.client().guess(alias, 3) == [None] * 3
     await gateway.client().signed_in(alias)
     assert await gateway.client().guess(alias, 1) == ["account_locked"]
 
@@ -120,3 +120,40 @@ async def test_a_member_s_name_does_not_draw_off_the_guesses_at_a_transliterated
         judged = sum("is incorrect" in result.text for result in results)
         await wordpress.log_in(client := gateway.client(), "müller", PASSWORD)
     assert judged <= 5, (judged, "judged", await client.work())
+
+
+@pytest.mark.parametrize("role", ["member", "editor"])
+async def test_a_sign_in_under_another_s_name_is_a_counted_guess_at_their_password(lab, wordpress, role):
+    """WordPress tries the password on the user of that name first, and then on the user with that address."""
+    gateway, victim = await lab.start(wordpress), Account(f"chief-{role}@old.example.test", NEW)
+    user = f"'user_login' => '{victim.name}', 'user_email' => 'chief-{role}@new.example.test'"
+    wordpress.manage("eval", f"wp_insert_user([{user}, 'role' => 'administrator', 'user_pass' => '{NEW}'])")
+    await gateway.client().signed_in(victim)
+    client = await gateway.client().signed_in(await wordpress.new_account(role))
+    await wordpress.rest(client, "POST", "/wp-json/wp/v2/users/me", json={"email": victim.name})
+    for guess in [*(f"Wrong-pass-{number}" for number in range(12)), NEW]:
+        await wordpress.rest(client, "POST", "/wp-json/wp/v2/users/me", json={"password": guess})
+        await wordpress.log_in(client, victim.name, guess)
+    assert (await client.get("/?who")).text != victim.name, (len(gateway.events("login_failed")), "failures")
+
+
+async def test_a_contributor_s_address_does_not_draw_off_the_guesses_at_a_transliterated_name(lab, wordpress):
+    gateway, victim = await lab.start(wordpress), await wordpress.new_account("admin", "sam")
+    await gateway.client().signed_in(victim)
+    client, account = await wordpress.contributor(gateway)
+    await wordpress.rest(client, "POST", "/wp-json/wp/v2/users/me", json={"email": "ssam@example.test"})
+    await client.signed_in(account)
+    results = [await wordpress.log_in(gateway.client(), name, "Wrong-1") for name in ["ßam@example.test", "sam"] * 4]
+    judged = sum("is incorrect" in result.text for result in results)
+    await wordpress.log_in(client := gateway.client(), "ßam@example.test", PASSWORD)
+    assert judged <= 5, (judged, "judged", (await client.get("/?who")).text)
+
+
+async def test_a_name_with_both_sharp_letters_shares_the_count(lab, wordpress):
+    gateway, victim = await lab.start(wordpress), await wordpress.new_account("admin", "susanross")
+    await gateway.client().signed_in(victim)
+    names = ["susanross", "ßusanroẞ", "ßußanroẞ"]
+    results = [await wordpress.log_in(gateway.client(), name, "Wrong-1") for name in names * 4]
+    judged = sum("is incorrect" in result.text for result in results)
+    await wordpress.log_in(client := gateway.client(), names[-1], PASSWORD)
+    assert judged <= 5, (judged, "judged", (await client.get("/?who")).text)

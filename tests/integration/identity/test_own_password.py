@@ -1,8 +1,12 @@
 """On Django and Wagtail, only a change that the CMS made counts as one, and a guess counts for its own account."""
 
 import asyncio
+import io
+import os
 
+import aiohttp
 import pytest
+from PIL import Image
 
 from tests.support.cms import PASSWORD, Account
 
@@ -124,3 +128,19 @@ async def test_a_password_that_wagtail_would_blank_is_refused(lab, wagtail):
     result = await wagtail.post(client, "/admin/account/", account_form(account) | fields)
     is_blank = "True" in wagtail.project.shell(f"print(User.objects.get(id={account.id}).check_password(''))")
     assert (result.reason, is_blank) == ("bad_request", False)
+
+
+@pytest.mark.parametrize("side", [200, 1500])
+@pytest.mark.parametrize("new", ["", NEW])
+async def test_an_ordinary_save_with_a_portrait_passes(lab, wagtail, side, new):
+    gateway, account = await lab.start(wagtail), await wagtail.new_account()
+    client, image = await gateway.client().signed_in(account), io.BytesIO()
+    Image.frombytes("RGB", (side, side), os.urandom(3 * side * side)).save(image, "PNG")
+    form = aiohttp.FormData(
+        account_form(account) | {"csrfmiddlewaretoken": client.cookies["csrftoken"]}, quote_fields=False
+    )
+    form.add_field("avatar-avatar", image.getvalue(), filename="Bildschirmfoto; März.png")
+    form.add_fields(*change_form("wagtail", new and PASSWORD, new, new)[1].items())
+    result = await client.send("POST", "/admin/account/", data=form)
+    assert (result.status, len(gateway.events("password_changed")), await client.work()) == (302, bool(new), "ok")
+    await gateway.client().signed_in(Account(account.name, new or PASSWORD))

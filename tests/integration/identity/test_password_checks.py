@@ -179,3 +179,42 @@ async def test_a_guess_that_only_the_allow_header_answers_is_counted(lab, wordpr
 
     answers = [await is_right(guess) for guess in ["wrong"] * 8 + ["right"]]
     assert answers[-1] in ("address_banned", "bad_request"), (answers[0], answers[-1])
+
+
+def _guess(how, post, comment, password):
+    one = f"/wp-json/wp/v2/posts/{post}"
+    return {
+        "control": ("GET", f"{one}?password={password}", {}),
+        "batch in the query": (
+            "POST",
+            f"{one}?_method=GET&password={password}&x=/batch/v1",
+            {"headers": {"Cookie": "wordpress_logged=1"}},
+        ),
+        "invalid parameter": ("GET", f"{one}?password={password}&context=x", {}),
+        "no content type": (
+            "PUT",
+            f"/wp-json/wp/v2/comments/{comment}",
+            {"data": f"password={password}".encode(), "skip_auto_headers": ["Content-Type"]},
+        ),
+        "comments": (
+            "POST",
+            "/wp-json/wp/v2/comments",
+            {"json": {"post": post, "password": password, "status": "approve", "type": "comment"}},
+        ),
+        "question mark": ("POST", f"/index.php/wp-json/wp/v2/comments/{comment}%3F", {"json": {"password": password}}),
+    }[how]
+
+
+@system
+@pytest.mark.parametrize(
+    "how", ["control", "batch in the query", "invalid parameter", "no content type", "comments", "question mark"]
+)
+async def test_a_stranger_s_guess_at_a_post_s_password_is_counted(lab, wordpress, protected_post, how):
+    client, seen = (await lab.start(wordpress, **DOORS)).client(), []
+    fields = f"['comment_post_ID' => {protected_post}, 'comment_content' => 'Hello']"
+    comment = int(wordpress.manage("eval", f"echo wp_insert_comment({fields})"))
+    for password in ["wrong"] * 8 + ["right"]:
+        method, target, options = _guess(how, protected_post, comment, password)
+        result = await client.send(method, target, **options)
+        seen.append((result.status, result.reason, result.headers.get("Allow"), "Inside" in result.text))
+    assert seen[-1][1] or seen[-1] == seen[0], ("wrong", seen[-2], "right", seen[-1])

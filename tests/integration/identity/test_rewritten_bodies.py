@@ -145,3 +145,20 @@ async def test_a_new_link_beside_a_refused_reset_sheds_no_forced_change(lab, wor
     again = await gateway.client().signed_in(account)  # With the old password.
     reason = (await again.get(wordpress.work_target)).reason
     assert (reason, len(gateway.events("password_changed"))) == ("password_expired", 0), pause
+
+
+async def test_a_password_that_is_a_nul_is_judged_and_recorded(lab, wordpress):
+    gateway, account = await lab.start(wordpress, passwords={"min_length": 12}), await wordpress.new_account()
+    client = await gateway.client().signed_in(account)
+    form = {"action": "update", "user_id": account.id, "email": f"{account.name}@example.test", "nickname": "n"}
+    form["_wpnonce"] = await wordpress.nonce(client, "/wp-admin/profile.php")
+    await client.send("POST", "/wp-admin/profile.php", data=form | {"pass1": "\0", "pass2": "\0"})
+    assert wordpress.has_password(account, PASSWORD), (len(gateway.events("password_changed")), await client.work())
+
+
+@pytest.mark.parametrize("suffix", ["", "%3F/x"])
+async def test_a_question_mark_in_the_path_hides_no_new_password(lab, wordpress, suffix):
+    gateway, account = await lab.start(wordpress, passwords={"min_length": 12}), await wordpress.new_account()
+    client = await gateway.client().signed_in(account)
+    await wordpress.rest(client, "POST", f"/index.php/wp-json/wp/v2/users/me{suffix}", json={"password": "x"})
+    assert not wordpress.has_password(account, "x"), len(gateway.events("password_changed"))
