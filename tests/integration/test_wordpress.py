@@ -202,8 +202,8 @@ async def test_a_member_named_after_an_editor_s_address_wins_no_extra_guesses(la
 
 async def test_no_spelling_takes_a_member_into_the_admin(lab, wordpress):
     member = await (await lab.start(wordpress)).client().signed_in(await wordpress.new_account("member"))
+    assert (await member.get("/wp-admin/profile.php?rest_route=")).reason == "bad_request"
     for rest in (
-        "?rest_route=",
         "/wp-json/x",
         "/wp-json/wp/v2/users/1",
         "/wp-login.php?action=register",
