@@ -93,9 +93,9 @@ def is_file(part: MultipartSegment, dialect: Dialect) -> bool:
 def _require_plain(part: MultipartSegment) -> None:
     dispositions = [value for name, value in part.headerlist if name == "Content-Disposition"]
     encodings = [value.lower() for name, value in part.headerlist if name == "Content-Transfer-Encoding"]
-    if len(dispositions) != 1 or not _DISPOSITION.fullmatch(dispositions[0]):
+    if len(dispositions) != 1 or not (found := _DISPOSITION.fullmatch(dispositions[0])):
         raise _unusual()
-    if part.filename == "" and not dispositions[0].rstrip(";").endswith('=""'):
+    if found[2] and not part.filename and found[2].lower().lstrip("; ") != 'filename=""':
         raise _unusual()
     if not part.filename and any(encoding not in _UNENCODED for encoding in encodings):
         raise _unusual()

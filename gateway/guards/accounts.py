@@ -47,10 +47,8 @@ class Accounts:
         return Subject(self.shown(typed), self._likeness(typed), self._spelling(typed), None)
 
     async def _look_alike(self, tx: Transaction, name: str) -> Account | None:
-        if not (others := transliterations(name)):
-            return await tx.accounts.by_likeness(self._likeness(name))
-        found = [account for each in (name, *others) for account in await tx.accounts.alike(self._likeness(each), None)]
-        # The one with the most rights, since others can take a name that would draw off the guesses at it.
+        """The one with the most rights, since others can take a name that would draw off the guesses at it."""
+        found = await tx.accounts.by_likenesses([self._likeness(each) for each in (name, *transliterations(name))])
         return max(
             found, key=lambda each: (self._profile.top_role in each.roles, not self.is_member(each)), default=None
         )
@@ -61,10 +59,15 @@ class Accounts:
             return False
         if typed.account and typed.account.id == account.id:
             return False
+        return await self._is_another_s_name(
+            tx, account, typed.likeness, members_too=bool(typed.account) or self.is_member(account)
+        )
+
+    async def _is_another_s_name(self, tx: Transaction, account: Account, alike: str, *, members_too: bool) -> bool:
         return any(
-            "@" in other.name and not other.deleted_at and self._likeness(other.name) == typed.likeness
-            for other in await tx.accounts.alike(typed.likeness, None)
-            if typed.account or not self.is_member(other)
+            "@" in other.name and not other.deleted_at and self._likeness(other.name) == alike
+            for other in await tx.accounts.by_likenesses([alike])
+            if other.id != account.id and (members_too or not self.is_member(other))
         )
 
     def shown(self, typed: str) -> str:
@@ -204,7 +207,11 @@ class Accounts:
         await tx.accounts.update(account)
         names = {name for name in (account.name, typed, account.email if self._by_email else None) if name}
         own = [name for name in names if await self._is_surely_own(tx, account, name, typed)]
-        await tx.accounts.set_aliases(account.id, {self._spelling(name): self._likeness(name) for name in own})
+        aliases = {self._spelling(name): self._likeness(name) for name in own}
+        if self._by_email and account.name not in own:
+            # Under a spelling that nobody can type, it is still found as a look-alike.
+            aliases[self._key.digest("unowned", account.id)] = self._likeness(account.name)
+        await tx.accounts.set_aliases(account.id, aliases)
 
     async def _is_surely_own(self, tx: Transaction, account: Account, name: str, typed: str | None) -> bool:
         """A CMS that takes addresses for names tries one against two accounts, and people choose both for themselves.
@@ -220,10 +227,16 @@ class Accounts:
             if key == self._spelling(typed or "") or key in await tx.accounts.spellings(account.id):
                 return True
             return not await tx.strikes.spend(f"renamed {account.id}", _UNPROVED_NAMES, tx.now)
-        if not self._by_email or "@" not in name:
+        if not self._by_email or "@" not in likeness(name):
             return True
         is_member = self._has_no_rights(account.roles)
         if key != self._spelling(account.email or "") and (is_member or key != self._spelling(account.name)):
+            return False
+        if (
+            is_member
+            and key != self._spelling(account.name)
+            and await self._is_another_s_name(tx, account, self._likeness(name), members_too=True)
+        ):
             return False
         holder = await tx.accounts.by_spelling(key)
         if holder is None or holder.id == account.id:

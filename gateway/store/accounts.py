@@ -19,6 +19,7 @@ _DIGEST_LENGTH = 64
 NOT_RETIRED = func.length(accounts.c.identity) == _DIGEST_LENGTH
 _WITH_SPELLING = select(aliases.c.account_id).where(aliases.c.spelling == bindparam("alias"))
 _WITH_LIKENESS = select(aliases.c.account_id).where(aliases.c.likeness == bindparam("alias"))
+_WITH_LIKENESSES = select(aliases.c.account_id).where(aliases.c.likeness.in_(bindparam("aliases", expanding=True)))
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,12 @@ class AccountQueries(Queries):
 
     async def by_likeness(self, likeness: str) -> Account | None:
         return await self._by_alias(_WITH_LIKENESS, likeness)
+
+    async def by_likenesses(self, likenesses: Collection[str]) -> list[Account]:
+        """The oldest first."""
+        ids = (await self._run(_WITH_LIKENESSES, {"aliases": list(likenesses)})).scalars().all()
+        found = await self._all(accounts.c.id.in_(ids), 0, len(ids)) if ids else []
+        return sorted(found, key=lambda account: (account.created_at, account.id))
 
     async def add(self, account: Account) -> None:
         await self._run(accounts.insert().values(asdict(account)))

@@ -202,13 +202,9 @@ async def test_a_member_named_after_an_editor_s_address_wins_no_extra_guesses(la
 
 async def test_no_spelling_takes_a_member_into_the_admin(lab, wordpress):
     member = await (await lab.start(wordpress)).client().signed_in(await wordpress.new_account("member"))
-    assert (await member.get("/wp-admin/profile.php?rest_route=")).reason == "bad_request"
-    for rest in (
-        "/wp-json/x",
-        "/wp-json/wp/v2/users/1",
-        "/wp-login.php?action=register",
-        "/wp-admin/admin-ajax.php",
-    ):
+    for rest in ("?rest_route=", "/wp-login.php?action=register", "/wp-admin/admin-ajax.php"):
+        assert (await member.get(f"/wp-admin/profile.php{rest}")).reason == "bad_request"
+    for rest in ("/wp-json/x", "/wp-json/wp/v2/users/1"):
         assert (await member.get(f"/wp-admin/profile.php{rest}")).reason == "forbidden"
 
 
@@ -219,9 +215,9 @@ async def test_a_reply_that_only_looks_like_an_account_s_deletion_ends_nothing(l
         await gateway.client().signed_in(await wordpress.new_account()),
     )
     fields = {"comment_post_ID": 1, "comment": f"By {editor.address}", "action": "dodelete", "users[]": account.id}
-    posted = await editor.send(
-        "POST", "/wp-comments-post.php/wp-admin/users.php", data=fields | {"redirect_to": "/?update=del"}
-    )
+    fields["redirect_to"] = "/?update=del"
+    assert (await editor.send("POST", "/wp-comments-post.php/wp-admin/users.php", data=fields)).reason == "bad_request"
+    posted = await editor.send("POST", "/wp-comments-post.php/wp-admin/", data=fields)
     assert "update=del" in posted.headers["Location"]
 
     form = aiohttp.FormData()

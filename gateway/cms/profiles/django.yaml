@@ -36,13 +36,13 @@ routes:
     account: {creates: body.username, ask: {path: ./, ok: &may_create {status: 200, where: {input.password2: ""}}}}
   - method: POST
     path: "{admin}/*/*user/*/change/"
-    where: {body._saveasnew: ""}
+    where: {form._saveasnew: ""}
     ok: *user_saved
     password: *first_password
     account: {creates: body.username, ask: {path: ../../add/, ok: *may_create}}
   - method: POST
     path: "{admin}/*/*/*/password/"
-    ok: {status: 302}
+    ok: {status: 302, where: {header.location: '^[^?]*/change/$'}}    # a refusal may lead back to the form
     rotates: true
     password: {new: body.password1, id: path.2, ask: &password_form {path: ./, optional: true, take: {name: input.username}}}
     account: {id: path.2, ask: *password_form}
@@ -131,7 +131,7 @@ writes:
     account: body.email
     ok: &saved {status: 302}
   - {method: POST, path: "{admin}/*/*user/add/", event: user_created, resource: user, account: body.username, ok: *user_saved}
-  - {method: POST, path: "{admin}/*/*user/*/change/", where: {body._saveasnew: ""}, event: user_created, resource: user, account: body.username, ok: *user_saved}
+  - {method: POST, path: "{admin}/*/*user/*/change/", where: {form._saveasnew: ""}, event: user_created, resource: user, account: body.username, ok: *user_saved}
   - {method: POST, path: "{admin}/*/*user/*/{change,password}/", event: user_updated, resource: user, id: path.2, ok: *user_saved}
   - {method: POST, path: "{admin}/*/*user/*/delete/", event: user_deleted, resource: user, id: path.2, ok: *user_saved}
   - method: POST

@@ -71,13 +71,13 @@ routes:
       ask: {path: ./, headers: {X-Requested-With: XMLHttpRequest}, ok: &may_create {status: 200, where: {input.username: "", input.password2: ""}}}
   - method: POST
     path: "{admin_parent}/django-admin/*/*user/*/change/"
-    where: {body._saveasnew: ""}
+    where: {form._saveasnew: ""}
     ok: *user_saved
     password: *first_password
     account: {creates: body.username, ask: {path: ../../add/, ok: *may_create}}
   - method: POST
     path: "{admin_parent}/django-admin/*/*/*/password/"
-    ok: {status: 302}
+    ok: {status: 302, where: {header.location: '^[^?]*/change/$'}}    # a refusal may lead back to the form
     rotates: true
     password: {new: body.password1, id: path.2, ask: &password_form {path: ./, optional: true, take: {name: input.username}}}
     account: {id: path.2, ask: *password_form}
@@ -270,7 +270,7 @@ writes:
     account: body.username
     unless: &nested {path: /django-admin/(.*/)?django-admin/}    # Django's admin redirects any such path
     ok: &done {status: 302, where: &not_the_dashboard {header.location: "^(?!{admin}/$)"}, or: *saved_in_place}
-  - {method: POST, path: /**/django-admin/*/*user/*/change/, where: {body._saveasnew: ""}, event: user_created, resource: user, account: body.username, unless: *nested, ok: *done}
+  - {method: POST, path: /**/django-admin/*/*user/*/change/, where: {form._saveasnew: ""}, event: user_created, resource: user, account: body.username, unless: *nested, ok: *done}
   - {method: POST, path: "{admin}/users/edit/*/", event: user_updated, resource: user, id: path.1, ok: *done}
   - {method: POST, path: "/**/django-admin/*/*user/*/{change,password}/", event: user_updated, resource: user, id: path.2, unless: *nested, ok: *done}
   - {method: POST, path: ["{admin}/account/", /**/django-admin/password_change/], event: user_updated, resource: user, ok: *redirected}

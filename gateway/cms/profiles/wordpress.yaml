@@ -41,10 +41,10 @@ routes:
   # The lists of posts obey rest_route too, and a web server hands a missing file to index.php.
   - path: ["{admin}/**", /**/wp-login.php/**, "{admin_parent}/wp-login/**"]
     where: {value.rest_route: ""}
-    unless: {path: '/admin-(ajax|post)\.php$'}
+    unless: {path: '^{admin}/admin-(ajax|post)\.php$'}
     refuse: rest_route is not accepted on this path
-  # WordPress cuts what follows a script's name at a question mark.
-  - {path: /**/*.php/**, where: {path: '(?is)\.php/.*\?'}, refuse: a question mark is not accepted in this path}
+  # Of two scripts in a path, the first runs. WordPress cuts what follows it at a question mark.
+  - {path: /**/*.php/**, where: {path: '(?is)\.php/.*(\?|\.php(/|$))'}, refuse: a script's name is followed by another's or by a question mark}
   # WordPress would take these for no login, and the gateway for one.
   - method: POST
     path: &login [/**/wp-login.php/**, "{admin_parent}/wp-login/**"]
@@ -136,8 +136,10 @@ routes:
     path: *login
     where: {query.key: ""}    # it beats any action
     canonical: true
-    # The message without the form. A link also dies when a newer one is asked for.
-    ok: &was_reset {status: 200, where: {text: '(?s)^(?!.*id="resetpassform").*class="[^"<>]*reset-pass'}}
+    # The login page, with the message and without the form. A link also dies when a newer one is asked for.
+    ok: &was_reset
+      status: 200
+      where: {header.set-cookie: test_cookie, text: '(?s)^(?!.*id="resetpassform").*class="[^"<>]*reset-pass'}
     password: &reset_password
       new: body.pass1
       is_reset: true
@@ -237,7 +239,7 @@ routes:
     unless: {query._envelope: ""}
     failed: {status: [400, 401, 403]}
   - {door: login, path: /**, needs_session: false, where: {query.password: ., value.rest: (?i)^/wp/v2/}, failed: *any_try}
-  - {door: login, path: /**, needs_session: false, where: {method: ^POST$, value.rest: (?i)^/wp/v2/comments, body.password: .}, failed: *any_try}
+  - {door: login, path: /**, needs_session: false, where: {value.rest: (?i)^/wp/v2/comments, body.password: .}, failed: *any_try}
   # Even a refused write shows in its Allow header whether the password in its body was right.
   - door: login
     path: /**

@@ -1,5 +1,6 @@
 """Of seeded, mangled forms, the gateway refuses each or finds the fields that Django's and PHP's own parsers find."""
 
+import itertools
 import json
 import random
 import subprocess
@@ -69,10 +70,17 @@ def mangled(kind, count):
         yield "".join(both[0]).strip(), "".join(both[1])
 
 
+def file_names():
+    pieces = ['"', "\\", "=", ";", " ", "a", "<>", "; filename="]
+    for size in range(5):
+        for name in map("".join, itertools.product(pieces, repeat=size)):
+            yield "multipart/form-data; boundary=B", f'--B\r\n{HEAD}"a"; filename="{name}"\r\n\r\n1\r\n--B--\r\n'
+
+
 def accepted(name, kind, count):
     """With the values that the gateway finds in each."""
     profile, found = load_profile(Path(cms.__file__).with_name("profiles") / f"{name}.yaml"), {}
-    for content_type, body in set(mangled(kind, count)):
+    for content_type, body in {*mangled(kind, count), *(file_names() if kind == "multipart" else ())}:
         headers = CIMultiDict({"Content-Type": content_type})
         question = Question(profile, "POST", Target.parse("/"), headers, body.encode())
         with suppress(Refusal):

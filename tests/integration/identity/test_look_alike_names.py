@@ -157,3 +157,33 @@ async def test_a_name_with_both_sharp_letters_shares_the_count(lab, wordpress):
     judged = sum("is incorrect" in result.text for result in results)
     await wordpress.log_in(client := gateway.client(), names[-1], PASSWORD)
     assert judged <= 5, (judged, "judged", (await client.get("/?who")).text)
+
+
+def add_user(wordpress, name, email, role, password=PASSWORD):
+    user = f"'user_login' => '{name}', 'user_email' => '{email}', 'role' => '{role}', 'user_pass' => '{password}'"
+    return Account(name, password, int(wordpress.manage("eval", f"echo wp_insert_user([{user}])")))
+
+
+async def test_a_sign_in_under_a_member_s_name_is_a_counted_guess_at_their_password(lab, wordpress):
+    gateway = await lab.start(wordpress)
+    victim = add_user(wordpress, "ann@old.example.test", "ann@new.example.test", "subscriber", NEW)
+    await gateway.client().signed_in(victim)
+    client = await gateway.client().signed_in(await wordpress.new_account("member"))
+    await wordpress.rest(client, "POST", "/wp-json/wp/v2/users/me", json={"email": victim.name})
+    for guess in [*(f"Wrong-pass-{number}" for number in range(12)), NEW]:
+        await wordpress.rest(client, "POST", "/wp-json/wp/v2/users/me", json={"password": guess})
+        await wordpress.log_in(client, victim.name, guess)
+    assert (await client.get("/?who")).text != victim.name, (len(gateway.events("login_failed")), "failures")
+
+
+async def test_a_member_s_name_does_not_draw_off_the_guesses_at_an_address(lab, wordpress):
+    gateway, victim = await lab.start(wordpress), await wordpress.new_account("admin", "carol")
+    add_user(wordpress, "carol@example.test", "other@example.test", "subscriber", NEW)
+    await gateway.client().signed_in(Account("carol\uff20example.test", NEW))
+    await gateway.client().signed_in(victim)
+    results = [
+        await wordpress.log_in(gateway.client(), name, "Wrong-1") for name in ["cárol@example.test", "carol"] * 4
+    ]
+    judged = sum("is incorrect" in result.text for result in results)
+    await wordpress.log_in(client := gateway.client(), "cárol@example.test", PASSWORD)
+    assert judged <= 5, (judged, "judged", (await client.get("/?who")).text)

@@ -144,3 +144,14 @@ async def test_an_ordinary_save_with_a_portrait_passes(lab, wagtail, side, new):
     result = await client.send("POST", "/admin/account/", data=form)
     assert (result.status, len(gateway.events("password_changed")), await client.work()) == (302, bool(new), "ok")
     await gateway.client().signed_in(Account(account.name, new or PASSWORD))
+
+
+async def test_a_password_that_django_turns_down_with_a_redirect_lifts_no_forced_change(lab, django):
+    gateway, account = await lab.start(django), await django.new_account()
+    await django.log_out(await gateway.client().signed_in(account))
+    assert (await gateway.command("accounts", "expire-password", account.name)).exit_code == 0
+    fields = {"password1": NEW, "password2": NEW, "usable_password": "false", "set-password": "1"}
+    await django.submit(await gateway.operator(), f"/django-admin/auth/user/{account.id}/password/", fields)
+    changes = len(gateway.events("password_changed"))
+    again = await gateway.client().signed_in(account)  # With the old password.
+    assert (changes, (await again.get(django.work_target)).reason) == (0, "password_expired")

@@ -201,13 +201,19 @@ def _guess(how, post, comment, password):
             "/wp-json/wp/v2/comments",
             {"json": {"post": post, "password": password, "status": "approve", "type": "comment"}},
         ),
+        "options": (
+            "OPTIONS",
+            f"/wp-json/wp/v2/comments?status=approve&type=comment&post%5B%5D={post}",
+            {"json": {"password": password}},
+        ),
         "question mark": ("POST", f"/index.php/wp-json/wp/v2/comments/{comment}%3F", {"json": {"password": password}}),
     }[how]
 
 
 @system
 @pytest.mark.parametrize(
-    "how", ["control", "batch in the query", "invalid parameter", "no content type", "comments", "question mark"]
+    "how",
+    ["control", "batch in the query", "invalid parameter", "no content type", "comments", "options", "question mark"],
 )
 async def test_a_stranger_s_guess_at_a_post_s_password_is_counted(lab, wordpress, protected_post, how):
     client, seen = (await lab.start(wordpress, **DOORS)).client(), []

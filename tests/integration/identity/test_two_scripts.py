@@ -1,0 +1,86 @@
+"""A path that names two of WordPress's scripts is not taken for the one that does not run."""
+
+import asyncio
+import re
+
+import pytest
+
+from tests.support.cms import PASSWORD
+
+pytestmark = pytest.mark.system
+NEW = "Changed-pass-77"
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        "/wp-admin/edit.php?rest_route=/wp/v2/users/me",
+        "/wp-admin/edit.php/admin-ajax.php?rest_route=/wp/v2/users/me",
+    ],
+    ids=["control", "suffix"],
+)
+async def test_a_suffix_hides_no_new_password(lab, wordpress, target):
+    gateway = await lab.start(wordpress, passwords={"min_length": 12})
+    client, account = await wordpress.contributor(gateway)
+    await wordpress.rest(client, "POST", target, json={"password": "x"})
+    assert not wordpress.has_password(account, "x"), len(gateway.events("password_changed"))
+
+
+async def test_a_suffix_hides_no_new_administrator(lab, wordpress):
+    gateway = await lab.start(wordpress)
+    admin = await gateway.client().signed_in(await wordpress.new_account("admin"))
+    before = len(await gateway.audit())
+    target = "/index.php/wp-login.php/admin-ajax.php?action=confirm_admin_email&rest_route=/wp/v2/users"
+    fields = {"username": "unseen", "email": "unseen@example.test", "password": "x", "roles": "administrator"}
+    result = await wordpress.rest(admin, "POST", target, data=fields)
+    added = [entry["event"] for entry in (await gateway.audit())[: len(await gateway.audit()) - before]]
+    assert result.status != 201 or "user_created" in added, added
+
+
+async def test_an_expired_password_opens_no_rest_api_by_way_of_the_logout(lab, wordpress):
+    gateway, account = await lab.start(wordpress), await wordpress.new_account("admin")
+    await gateway.client().signed_in(account)
+    await gateway.command("accounts", "expire-password", account.name)
+    client = await gateway.client().signed_in(account)
+    assert (await client.get(wordpress.work_target)).reason == "password_expired"
+    page = (await client.get("/wp-admin/profile.php")).text
+    nonce = re.search(r'(?:createNonceMiddleware\( "|wpApiSettings = .*?"nonce":")(\w+)', page)[1]
+    target = "/index.php/wp-login.php/admin-ajax.php?action=logout&rest_route=/wp/v2/users"
+    target += "&_method=POST&username=unseen2&email=unseen2@example.test&password=x&roles=administrator"
+    before = len(await gateway.audit())
+    result = await client.get(target, {"X-WP-Nonce": nonce})
+    assert result.status != 201, ("new audit entries", len(await gateway.audit()) - before)
+
+
+async def test_a_link_in_a_comment_is_no_logout(lab, wordpress):
+    gateway = await lab.start(wordpress)
+    admin = await gateway.client().signed_in(await wordpress.new_account("admin"))
+    click = {"Sec-Fetch-Site": "same-origin", "Sec-Fetch-Dest": "document", "Sec-Fetch-Mode": "navigate"}
+    result = await admin.get("/wp-settings.php/wp-login.php?action=logout", click)
+    assert await admin.work() == "ok", result.status
+
+
+async def test_a_page_of_the_site_is_no_reset(lab, wordpress):
+    gateway, account = await lab.start(wordpress), await wordpress.new_account()
+    owner = await gateway.client().signed_in(account)
+    fields = {"title": "T", "status": "publish", "content": '<p class="reset-pass">.</p>'}
+    post = (await wordpress.rest(owner, "POST", "/wp-json/wp/v2/posts", json=fields)).json["id"]
+    await gateway.command("accounts", "expire-password", account.name)
+    owner = await gateway.client().signed_in(account)
+    assert (await owner.get(wordpress.work_target)).reason == "password_expired"
+    lost, seen = ("POST", "/wp-login.php?action=lostpassword"), []
+    for pause in (0, 0.01, 0.02, 0.04, 0.06, 0.09, 0.12, 0.16, 0.2):
+        client = gateway.client()
+        await client.send(*lost, data={"user_login": account.name})
+        await client.get(wordpress.reset_link(account))
+        target = f"/wp-login/?action=resetpass&p={post}&feed=rss2&withoutcomments=1"
+        reset = asyncio.create_task(client.send("POST", target, data={"pass1": NEW}))
+        await asyncio.sleep(pause)
+        await gateway.client().send(*lost, data={"user_login": account.name})
+        seen.append(((await reset).status, "reset-pass" in reset.result().text))
+        if gateway.events("password_changed"):
+            break
+    assert wordpress.has_password(account, PASSWORD)
+    again = await gateway.client().signed_in(account)
+    reason = (await again.get(wordpress.work_target)).reason
+    assert (reason, len(gateway.events("password_changed"))) == ("password_expired", 0), seen
