@@ -1,11 +1,13 @@
 """Reads the parts of a multipart form, and refuses one in which a CMS might find other parts."""
 
+import html
 import re
 from collections.abc import Iterator
 
 from multipart import MultipartError, MultipartSegment, PushMultipartParser
 
 from gateway.cms.profile import Dialect
+from gateway.proxy.escapes import unquote
 from gateway.refusal import Reason, Refusal
 
 _CHARSET = r'(?:; ?charset="?[\w-]+"?)?'
@@ -15,6 +17,7 @@ _CONTENT_TYPE = re.compile(
 # Only its own encoded form may follow a file's name: parsers differ on which of two names counts.
 _FILE = r"""; ?filename=(?:"(?:[^"]*|[^;]*)"|(?:"[^"\\;]+"|[\w.-]+)(?:; ?filename\*=utf-8''[\w%.~-]+)?)"""
 _DISPOSITION = re.compile(rf'form-data; ?name=("(?:[^"\\\s][^"\\]*(?<!\s))?"|[\w.-]+)({_FILE})?;?', re.IGNORECASE)
+_BOTH_NAMES = re.compile(r""""?([^"\\;]+)"?; ?filename\*=utf-8''([\w%.~-]+)""", re.IGNORECASE)
 _UNENCODED = ("", "7bit", "8bit", "binary")
 _HEADER_LINE = re.compile(rb"[A-Za-z][A-Za-z0-9-]*: ?(?:[!-~](?:[^\r\n\0]*[!-~])? ?)?")
 
@@ -97,8 +100,23 @@ def _require_plain(part: MultipartSegment) -> None:
         raise _unusual()
     if found[2] and not part.filename and found[2].lower().lstrip("; ") != 'filename=""':
         raise _unusual()
+    if part.filename and not all(map(_names_a_file, _file_names(found[2]))):
+        raise _unusual()
     if not part.filename and any(encoding not in _UNENCODED for encoding in encodings):
         raise _unusual()
+
+
+def _file_names(parameters: str) -> list[str]:
+    """As sent: the plain one, and the encoded one if there is any."""
+    value = parameters.partition("=")[2]
+    both = _BOTH_NAMES.fullmatch(value)
+    return [both[1], unquote(both[2])] if both else [value.removeprefix('"').removesuffix('"')]
+
+
+def _names_a_file(name: str) -> bool:
+    """Django leaves a file unread if nothing remains of its name, and then finds parts in its content."""
+    last = html.unescape(name).replace("\\", "/").rpartition("/")[2]
+    return any(map(str.isprintable, set(last) - {"."}))
 
 
 def _unusual() -> Refusal:

@@ -57,18 +57,20 @@ class Accounts:
         """Where an address signs in too, a CMS first tries the password on an account that has it as its name."""
         if not self._by_email or typed.likeness == self._likeness(account.name):
             return False
-        if typed.account and typed.account.id == account.id:
-            return False
-        return await self._is_another_s_name(
-            tx, account, typed.likeness, members_too=bool(typed.account) or self.is_member(account)
+        return await self._has_another_s_name_as_address(tx, account)
+
+    async def _has_another_s_name_as_address(self, tx: Transaction, account: Account) -> bool:
+        # An editor keeps the address that it came with, whatever name a member registers.
+        over_members = not self.is_member(account) and account.email == account.pinned_email
+        others = await self._named(tx, account.email) if account.email else []
+        return any(
+            other.id != account.id and not other.deleted_at and not (over_members and self.is_member(other))
+            for other in others
         )
 
-    async def _is_another_s_name(self, tx: Transaction, account: Account, alike: str, *, members_too: bool) -> bool:
-        return any(
-            "@" in other.name and not other.deleted_at and self._likeness(other.name) == alike
-            for other in await tx.accounts.by_likenesses([alike])
-            if other.id != account.id and (members_too or not self.is_member(other))
-        )
+    async def _named(self, tx: Transaction, name: str) -> list[Account]:
+        alike = await tx.accounts.by_likenesses([self._likeness(name)])
+        return [each for each in alike if self._spelling(each.name) == self._spelling(name)]
 
     def shown(self, typed: str) -> str:
         """People type their password into the name field, and a name is logged and stored."""
@@ -86,7 +88,9 @@ class Accounts:
     async def with_name(self, tx: Transaction, name: str) -> Account | None:
         """By its own name, and not by an address that signs in to it."""
         account = await tx.accounts.by_spelling(self._spelling(name))
-        return account if account and self._spelling(account.name) == self._spelling(name) else None
+        if account and self._spelling(account.name) == self._spelling(name):
+            return account
+        return next(iter(await self._named(tx, name)), None) if self._by_email else None
 
     async def only_looks_known(self, tx: Transaction, name: str) -> bool:
         is_known = await tx.accounts.by_spelling(self._spelling(name))
@@ -232,11 +236,7 @@ class Accounts:
         is_member = self._has_no_rights(account.roles)
         if key != self._spelling(account.email or "") and (is_member or key != self._spelling(account.name)):
             return False
-        if (
-            is_member
-            and key != self._spelling(account.name)
-            and await self._is_another_s_name(tx, account, self._likeness(name), members_too=True)
-        ):
+        if key != self._spelling(account.name) and await self._has_another_s_name_as_address(tx, account):
             return False
         holder = await tx.accounts.by_spelling(key)
         if holder is None or holder.id == account.id:

@@ -1,7 +1,7 @@
 """Decides, in one transaction, what becomes of a login that the CMS has accepted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from gateway.cms.credentials import Credential
 from gateway.cms.session import CmsSession, Identity
@@ -118,7 +118,8 @@ class Admission:
         if locked and attempt.name is not None:
             # Saying "locked" only to the right password would tell a guesser that it is right.
             return TurnedDown(await self.attempts.fail(tx, reservation))
-        if reservation.counter and await self.accounts.was_tried_on_another(tx, reservation.counter.subject, account):
+        as_it_is = replace(account, email=identity.email, roles=identity.roles)
+        if reservation.counter and await self.accounts.was_tried_on_another(tx, reservation.counter.subject, as_it_is):
             if refusal := await self.attempts.fail(tx, reservation):
                 return TurnedDown(refusal)
         else:

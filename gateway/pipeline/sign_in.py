@@ -24,12 +24,13 @@ from gateway.pipeline.visit import DEVICE_COOKIE, Visit
 from gateway.proxy.cookies import sent_cookies
 from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target
+from gateway.proxy.upstream import NotConnected
 from gateway.refusal import Reason, Refusal
 from gateway.store.database import Database
 
 # A SAML assertion can be large.
 _MOST_CALLBACK_BYTES = 2**20
-_NEVER_JUDGED = (429, 502, 503, 504)
+_TOO_MANY_REQUESTS = 429
 
 
 @dataclass
@@ -93,7 +94,13 @@ class SignIn:
             except NobodySignedIn:
                 return await self._not_signed_in(reservation, reply, failed=failed)
         except Refusal as refusal:
-            if not refusal.follows_failure:
+            if (
+                visit.reply is None
+                and refusal.reason is Reason.UPSTREAM_UNAVAILABLE
+                and not isinstance(refusal, NotConnected)
+            ):
+                await self.database.write(lambda tx: self.attempts.leave_open(tx, reservation))
+            elif not refusal.follows_failure:
                 await self.reception.release(reservation)
             raise
         return await self._as_wrong_password(visit, route, login, cms)
@@ -142,8 +149,8 @@ class SignIn:
 
     async def _not_signed_in(self, reservation: Reservation, reply: Reply, *, failed: bool) -> Reply:
         if not failed:
-            # The CMS's own fault or limit says nothing about the password.
-            if reply.status in _NEVER_JUDGED:
+            # A fault says nothing about the password, but a guesser may bring one about for wrong passwords alone.
+            if reply.status == _TOO_MANY_REQUESTS:
                 await self.reception.release(reservation)
             else:
                 await self.database.write(lambda tx: self.attempts.leave_open(tx, reservation))

@@ -57,6 +57,10 @@ def _client(connector: aiohttp.TCPConnector) -> aiohttp.ClientSession:
     )
 
 
+class NotConnected(Refusal):
+    """So the CMS has surely not heard the request."""
+
+
 class Upstream:
     def __init__(self, settings: UpstreamSettings, log: FilteringBoundLogger) -> None:
         self._site = settings.url
@@ -153,4 +157,5 @@ class Upstream:
                 cause=type(error.os_error).__name__,
                 hint="Is the CMS running, and are upstream.url and upstream.ca_file right?",
             )
-        return Refusal(Reason.UPSTREAM_UNAVAILABLE, status=504 if isinstance(error, TimeoutError) else 502)
+        kind = NotConnected if isinstance(error, aiohttp.ClientConnectorError) else Refusal
+        return kind(Reason.UPSTREAM_UNAVAILABLE, status=504 if isinstance(error, TimeoutError) else 502)

@@ -45,9 +45,14 @@ routes:
     refuse: rest_route is not accepted on this path
   # Of two scripts in a path, the first runs. WordPress cuts what follows it at a question mark.
   - {path: /**/*.php/**, where: {path: '(?is)\.php/.*(\?|\.php(/|$))'}, refuse: a script's name is followed by another's or by a question mark}
+  - {path: /**, where: {path: '[\x00-\x1f]'}, refuse: a control character is not accepted in a path}
+  # After a wrong password the login page puts its path in a cookie, and so can be made to fail for those alone.
+  - path: &login [/**/wp-login.php/**, "{admin_parent}/wp-login/**"]
+    where: {path: '[,;]|^.{256}'}
+    refuse: the login's path is too long, or holds a comma or a semicolon
   # WordPress would take these for no login, and the gateway for one.
   - method: POST
-    path: &login [/**/wp-login.php/**, "{admin_parent}/wp-login/**"]
+    path: *login
     where: {body.pwd: "", value.other_than_login: ""}
     refuse: &no_login a login's password is not accepted with this action
   - {method: POST, path: *login, where: {query.key: "", body.pwd: ""}, refuse: *no_login}

@@ -42,7 +42,9 @@ DJANGO = """
 import io, json, sys
 import django.conf
 django.conf.settings.configure()
+from django.core.files.uploadhandler import FileUploadHandler
 from django.core.handlers.wsgi import WSGIRequest
+FileUploadHandler.chunk_size = 1024
 
 def fields(kind, text):
     body = text.encode()
@@ -71,10 +73,12 @@ def mangled(kind, count):
 
 
 def file_names():
-    pieces = ['"', "\\", "=", ";", " ", "a", "<>", "; filename="]
-    for size in range(5):
-        for name in map("".join, itertools.product(pieces, repeat=size)):
-            yield "multipart/form-data; boundary=B", f'--B\r\n{HEAD}"a"; filename="{name}"\r\n\r\n1\r\n--B--\r\n'
+    """With a part inside the file, which Django finds if it leaves the file unread."""
+    pieces = ['"', "\\", "=", ";", " ", "a", "<>", "; filename=", ".", "/", "&#46;", "\u200b"]
+    names = [f'"{"".join(each)}"' for size in range(4) for each in itertools.product(pieces, repeat=size)]
+    for name in (*names, '"\\"\\""', ".", "\"a\"; filename*=utf-8''%2e", "a; filename*=UTF-8''a%2f"):
+        body = f'--B\r\n{HEAD}"a"; filename={name}\r\n\r\n{"x" * 2100}\r\n{HEAD}"h"\r\n\r\nH\r\n--B--\r\n'
+        yield "multipart/form-data; boundary=B", body
 
 
 def accepted(name, kind, count):

@@ -1,6 +1,7 @@
 """Every name that WordPress or its database takes for an account's shares that account's count, or is refused."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -187,3 +188,39 @@ async def test_a_member_s_name_does_not_draw_off_the_guesses_at_an_address(lab, 
     judged = sum("is incorrect" in result.text for result in results)
     await wordpress.log_in(client := gateway.client(), "cárol@example.test", PASSWORD)
     assert judged <= 5, (judged, "judged", (await client.get("/?who")).text)
+
+
+async def test_a_contributor_s_sign_in_under_a_member_s_name_is_a_counted_guess(lab, wordpress):
+    gateway = await lab.start(wordpress)
+    victim = add_user(wordpress, "bea@old.example.test", "bea@new.example.test", "subscriber", NEW)
+    await gateway.client().signed_in(victim)
+    client, account = await wordpress.contributor(gateway)
+    await wordpress.rest(client, "POST", "/wp-json/wp/v2/users/me", json={"email": victim.name})
+    await client.signed_in(account)
+    for guess in [*(f"Wrong-pass-{number}" for number in range(12)), NEW]:
+        await wordpress.rest(client, "POST", "/wp-json/wp/v2/users/me", json={"password": guess})
+        await wordpress.log_in(client, victim.name, guess)
+    assert (await client.get("/?who")).text != victim.name, (len(gateway.events("login_failed")), "failures")
+
+
+async def test_another_member_s_name_does_not_turn_right_sign_ins_into_failures(lab, wordpress):
+    gateway = await lab.start(wordpress)
+    victim = add_user(wordpress, "dora", "dora@example.test", "subscriber")
+    client = await gateway.client().signed_in(victim)
+    other = add_user(wordpress, "dora @example.test", "else@example.test", "subscriber", NEW)
+    await gateway.client().signed_in(other)
+    seen = [(await wordpress.log_in(client, "dora@example.test", PASSWORD)).status for _ in range(8)]
+    assert set(seen) == {302}, (seen, len(gateway.events("login_failed")), len(gateway.events("address_banned")))
+
+
+async def test_the_reset_of_a_member_whose_name_is_an_old_address_is_recorded(lab, wordpress):
+    gateway = await lab.start(wordpress)
+    member = add_user(wordpress, "eve@old.example.test", "eve-new@example.test", "subscriber")
+    await gateway.client().signed_in(member)
+    client = gateway.client()
+    await client.send("POST", "/wp-login.php?action=lostpassword", data={"user_login": member.name})
+    await client.get(link := wordpress.reset_link(Account("eve-new")))
+    fields = {"pass1": NEW, "pass2": NEW, "rp_key": re.search(r"key=(\w+)", link)[1]}
+    await client.send("POST", "/wp-login.php?action=resetpass", data=fields)
+    assert wordpress.has_password(member, NEW)
+    assert len(gateway.events("password_changed")) == 1

@@ -224,3 +224,17 @@ async def test_a_stranger_s_guess_at_a_post_s_password_is_counted(lab, wordpress
         result = await client.send(method, target, **options)
         seen.append((result.status, result.reason, result.headers.get("Allow"), "Inside" in result.text))
     assert seen[-1][1] or seen[-1] == seen[0], ("wrong", seen[-2], "right", seen[-1])
+
+
+@pytest.mark.parametrize("fault", ["502", "hang up"])
+async def test_logins_that_end_in_a_fault_have_a_limit_too(lab, stand_in, fault):
+    gateway, account = await lab.start(stand_in, lockout={"max_attempts": 2}), await stand_in.new_account()
+
+    async def hang_up(request):
+        request.transport.abort()
+
+    stand_in.answer("/admin/login", 502)
+    if fault == "hang up":
+        stand_in.overrides["/admin/login"] = hang_up
+    statuses = [(await gateway.client().log_in(account, "Wrong-1")).status for _ in range(21)]
+    assert statuses == [502] * 20 + [429]

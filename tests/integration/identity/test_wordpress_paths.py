@@ -1,4 +1,4 @@
-"""A path that names two of WordPress's scripts is not taken for the one that does not run."""
+"""No path makes the gateway take one of WordPress's scripts or routes for another, or a crash for an answer."""
 
 import asyncio
 import re
@@ -84,3 +84,25 @@ async def test_a_page_of_the_site_is_no_reset(lab, wordpress):
     again = await gateway.client().signed_in(account)
     reason = (await again.get(wordpress.work_target)).reason
     assert (reason, len(gateway.events("password_changed"))) == ("password_expired", 0), seen
+
+
+async def test_a_line_break_in_the_path_hides_no_new_password(lab, wordpress):
+    gateway = await lab.start(wordpress, passwords={"min_length": 12})
+    client, account = await wordpress.contributor(gateway)
+    result = await wordpress.rest(client, "POST", "/index-php/wp-%6ason/wp/v2/users/me%0Ax", json={"password": "x"})
+    assert not wordpress.has_password(account, "x"), (result.status, len(gateway.events("password_changed")))
+
+
+async def test_a_link_that_crashes_the_login_page_is_no_logout(lab, wordpress):
+    gateway = await lab.start(wordpress)
+    admin = await gateway.client().signed_in(await wordpress.new_account("admin"))
+    click = {"Sec-Fetch-Site": "same-origin", "Sec-Fetch-Dest": "document", "Sec-Fetch-Mode": "navigate"}
+    result = await admin.get("/wp-login.php/,?action=logout&key=a&login=b", click)
+    assert await admin.work() == "ok", result.status
+
+
+@pytest.mark.parametrize("path", ["/wp-login.php/,", "/,/../wp-login.php", "/wp-login.php/" + "a" * 4000], ids=len)
+async def test_a_login_whose_path_would_make_only_a_wrong_password_fail_is_refused(lab, wordpress, path):
+    gateway, account = await lab.start(wordpress), await wordpress.new_account("admin")
+    result = await gateway.client().send("POST", path, data={"log": account.name, "pwd": PASSWORD})
+    assert result.reason == "bad_request"
