@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-system bench bench-audit fuzz lint format
+.PHONY: demo test test-system test-extended bench bench-audit fuzz lint format
 
 demo: .venv/installed-demo
 	@exec $(BIN)/admin-gateway demo $(ARGS)
@@ -12,7 +12,10 @@ test: .venv/installed-test
 	$(BIN)/pytest -n 3 -m "not system" $(ARGS)
 
 test-system: .venv/installed-test
-	$(BIN)/pytest -n 2 --dist loadfile -m system $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile -m "system and not extended" $(ARGS)
+
+test-extended: .venv/installed-test
+	$(BIN)/pytest -n 2 -m extended $(ARGS)
 
 bench: .venv/installed-test
 	@$(BIN)/python -m tests.bench $(ARGS)

@@ -51,8 +51,12 @@ def pytest_generate_tests(metafunc):
     if metafunc.definition.get_closest_marker("every_engine") and not {"cms", "token_cms", "wagtail"} & {
         *metafunc.fixturenames
     }:
-        servers = system(*SERVERS)
-        metafunc.parametrize("engine", servers if "server" in metafunc.fixturenames else ["sqlite", *servers])
+        slow = [engine for mark in metafunc.definition.iter_markers("extended_on") for engine in mark.args]
+        engines = [
+            pytest.param(name, marks=[pytest.mark.system] * (name in SERVERS) + [pytest.mark.extended] * (name in slow))
+            for name in (SERVERS if "server" in metafunc.fixturenames else ["sqlite", *SERVERS])
+        ]
+        metafunc.parametrize("engine", engines)
 
 
 @pytest.fixture

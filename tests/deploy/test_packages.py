@@ -26,7 +26,7 @@ def newest_python():
     return next(working, sys.executable)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.extended)])
 async def test_a_clean_install_serves_a_real_cms_and_runs_the_demo(lab, wagtail, source):
     home, environment = lab.folder, {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     run(sys.executable if source == "wheel" else newest_python(), "-m", "venv", home / "venv")

@@ -27,6 +27,7 @@ async def leader_of(replicas, seconds=20):
 
 @every_engine
 @pytest.mark.system
+@pytest.mark.extended_on("sqlite", "postgresql")
 async def test_when_the_leader_is_killed_another_sweeps_and_each_event_is_emitted_once(lab, stand_in):
     short = {"duration": "4s"}
     replicas = await serve_together(lab, stand_in, 3, sessions={"idle_timeout": "4s"}, lockout=short, failban=short)
@@ -60,6 +61,7 @@ async def test_a_leader_that_is_stopped_hands_over_at_once(lab, stand_in):
 
 @every_engine
 @pytest.mark.system
+@pytest.mark.extended_on("sqlite", "postgresql")
 async def test_a_replica_killed_in_mid_login_leaves_nobody_locked_out(lab, stand_in):
     (doomed, survivor), account = await serve_together(lab, stand_in, 2), await stand_in.new_account()
     stand_in.login_delay = 15

@@ -55,6 +55,7 @@ async def test_50_parallel_right_logins_leave_exactly_one_session(replicas, stan
 
 
 @pytest.mark.system
+@pytest.mark.extended_on("sqlite", "mariadb")
 async def test_what_one_replica_revokes_the_next_request_on_another_is_refused_1000_times(lab, replicas, stand_in):
     started, done = await replicas(rate_limits={"reads": "999999/1m"}), asyncio.Event()
     seeder = await lab.start(stand_in)
