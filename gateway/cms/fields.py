@@ -1,7 +1,8 @@
 """Reads the fields of a body, refusing whatever two parsers might read differently, and writes them back."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import chain
 from typing import Any
 from urllib.parse import urlencode
@@ -52,6 +53,29 @@ def parse_fields(headers: Headers, body: bytes, dialect: Dialect = Dialect.PLAIN
     except (ValueError, RecursionError):
         raise _unreadable("the body is malformed") from None
     raise _unreadable("the body must be JSON or a form")
+
+
+class FieldReader:
+    """For one request. Several steps ask about its body, and no other request is served while it is parsed."""
+
+    _asked: tuple[object, ...] = ()
+    # A refusal is kept as its arguments: once raised, it would hold on to the whole request.
+    _answer: Fields | Callable[[], Refusal]
+
+    def read(self, headers: Headers, body: bytes, dialect: Dialect) -> Fields:
+        """Under the names that the CMS reads. The result is shared, so it must never be changed."""
+        asked = body, headers.getall("Content-Type", ()), "Content-Encoding" in headers, dialect
+        if asked != self._asked:
+            try:
+                self._answer = read_as(parse_fields(headers, body, dialect), dialect)
+            except TooCostly as refusal:
+                self._answer = partial(TooCostly, refusal.cause or "", refusal.status)
+            except Refusal as refusal:
+                self._answer = partial(Refusal, refusal.reason, refusal.cause, status=refusal.status)
+            self._asked = asked
+        if not isinstance(self._answer, list):
+            raise self._answer()
+        return self._answer
 
 
 def content_type_of(headers: Headers) -> tuple[str, dict[str, str]]:

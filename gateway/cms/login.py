@@ -10,15 +10,17 @@ from urllib.parse import urlencode
 from multidict import CIMultiDict
 
 from gateway.cms.bodies import MOST_UNAUTHENTICATED_BYTES
-from gateway.cms.fields import parse_fields, parse_query, read_as, unique
+from gateway.cms.fields import Fields, parse_fields, parse_query, read_as, unique
 from gateway.cms.names import is_plain
 from gateway.cms.profile import Dialect, Profile
 from gateway.cms.route import Login
-from gateway.proxy.headers import Headers
+from gateway.proxy.limits import TooCostly
 from gateway.proxy.target import Target
 from gateway.refusal import Reason, Refusal
 
 MOST_LOGIN_BYTES = MOST_UNAUTHENTICATED_BYTES
+# Fewer than another form may have, since a login is written anew and read again.
+MOST_LOGIN_FIELDS = 200
 
 
 @dataclass(frozen=True)
@@ -30,14 +32,16 @@ class LoginRequest:
     fields: dict[str, Any] = field(repr=False)
 
     @classmethod
-    def parse(cls, profile: Profile, rules: Login, target: Target, headers: Headers, body: bytes) -> "LoginRequest":
-        fields = unique(read_as(parse_fields(headers, body, profile.dialect), profile.dialect))
+    def parse(cls, profile: Profile, rules: Login, target: Target, sent: Fields) -> "LoginRequest":
+        fields = unique(sent)
         if rules.embedded and rules.embedded in fields:
             inner = parse_fields(
                 CIMultiDict({"Content-Type": "application/json"}), str(fields.pop(rules.embedded)).encode()
             )
             fields = unique([*fields.items(), *inner])
             fields.pop(rules.embedded, None)
+        if len(fields) > MOST_LOGIN_FIELDS:
+            raise TooCostly(f"a login may have {MOST_LOGIN_FIELDS} fields")
         query = unique(read_as(parse_query(target.query), profile.dialect))
         name = None
         if rules.password:

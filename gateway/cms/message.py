@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 
-from gateway.cms.fields import PHP_SURELY_READS, Fields, content_type_of, parse_fields, read_as, values_at
+from gateway.cms.fields import PHP_SURELY_READS, FieldReader, Fields, content_type_of, read_as, values_at
 from gateway.cms.profile import Dialect, Profile
 from gateway.cms.replies import form_values, parse_json
 from gateway.cms.route import PasswordChange
@@ -51,7 +51,15 @@ class Message(ABC):
 class Question(Message):
     """A request, and once there is one, its `reply`."""
 
-    def __init__(self, profile: Profile, method: str, target: Target, headers: Headers, body: bytes | None) -> None:
+    def __init__(
+        self,
+        profile: Profile,
+        method: str,
+        target: Target,
+        headers: Headers,
+        body: bytes | None,
+        reader: FieldReader | None = None,
+    ) -> None:
         self._dialect = profile.dialect
         self._method_overrides = profile.method_overrides
         self._status_hidden_by = profile.status_hidden_by
@@ -60,6 +68,7 @@ class Question(Message):
         self._target = target
         self._headers = headers
         self._body = body
+        self._reader = reader or FieldReader()
         self.reply: Answer | None = None
 
     def select(self, selector: str) -> list[str]:
@@ -143,7 +152,7 @@ class Question(Message):
         if self._body and self._dialect is Dialect.PHP and self._method != "POST" and self._is_multipart:
             # PHP leaves such a body to the application, which may or may not read it.
             raise Refusal(Reason.BAD_REQUEST, "a multipart body needs the method POST here")
-        return read_as(parse_fields(self._headers, self._body, self._dialect), self._dialect)
+        return self._reader.read(self._headers, self._body, self._dialect)
 
     @cached_property
     def _query(self) -> Fields:

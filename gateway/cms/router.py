@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from gateway.cms.bodies import MOST_UNAUTHENTICATED_BYTES
-from gateway.cms.fields import PHP_SURELY_READS
+from gateway.cms.fields import PHP_SURELY_READS, FieldReader
 from gateway.cms.globs import Globs
 from gateway.cms.message import Question
 from gateway.cms.profile import Profile
@@ -88,12 +88,19 @@ class Router:
     def allows_websocket(self, route: Route, target: Target) -> bool:
         return route.websocket or all(self._websocket_group in found for found in self._groups_for[target.path])
 
-    def classify(self, method: str, target: Target, headers: Headers, body: bytes | None = None) -> Route:
+    def classify(
+        self,
+        method: str,
+        target: Target,
+        headers: Headers,
+        body: bytes | None = None,
+        reader: FieldReader | None = None,
+    ) -> Route:
         """Raises BodyNeeded if the answer depends on a body that was not given."""
         choices = self._routes_for[f"{method} {target.path}"]
         if choices.certain:
             return choices.certain
-        question = self.question(method, target, headers, body)
+        question = self.question(method, target, headers, body, reader)
         if not body:
             return _choose(choices, question)
         unreadable = None
@@ -112,16 +119,20 @@ class Router:
             raise unreadable or refusal from None
         return _choose_by_sieve(choices, self.question(method, target, headers, None), sieve)
 
-    def confirm(self, route: Route, method: str, target: Target, headers: Headers, body: bytes) -> None:
+    def confirm(
+        self, route: Route, method: str, target: Target, headers: Headers, body: bytes, reader: FieldReader
+    ) -> None:
         """For a request that was written anew: the CMS must get the one that was judged."""
-        if self.classify(method, target, headers, body) is not route:
+        if self.classify(method, target, headers, body, reader) is not route:
             raise Refusal(Reason.BAD_REQUEST, "the body can be read in more than one way")
 
-    async def classify_by_body(self, method: str, target: Target, headers: Headers, body: Body) -> Route:
+    async def classify_by_body(
+        self, method: str, target: Target, headers: Headers, body: Body, reader: FieldReader
+    ) -> Route:
         """After BodyNeeded. A body that is too large to parse is searched for the fields that decide."""
         whole = await body.peek()
         if whole is not None and len(whole) <= MOST_UNAUTHENTICATED_BYTES:
-            return self.classify(method, target, headers, whole)
+            return self.classify(method, target, headers, whole, reader)
         choices = self._routes_for[f"{method} {target.path}"]
         sieve, question = self._sieve(choices, headers), self.question(method, target, headers, None)
         question.fields = sieve.fields
@@ -149,6 +160,7 @@ class Router:
         target: Target,
         headers: Headers,
         body: bytes | None,
+        reader: FieldReader | None = None,
         *,
         by_editor: bool,
         unread: bool = False,
@@ -156,7 +168,7 @@ class Router:
         """The first rule that fits. Raises BodyNeeded. A body that is `unread`, or unreadable, earns no `skip`."""
         if not (rules := self._writes_for[f"{method} {target.path}"]):
             return None
-        question = self.question(method, target, headers, body)
+        question = self.question(method, target, headers, body, reader)
         if body:
             try:
                 question.fields  # noqa: B018
@@ -170,8 +182,10 @@ class Router:
             rules = [rule for rule in rules if not (rule.skip and self._fields_of(rule))]
         return next((rule for rule in rules if (by_editor or rule.anyone) and _fits(rule, question)), None)
 
-    def question(self, method: str, target: Target, headers: Headers, body: bytes | None) -> Question:
-        return Question(self._profile, method, target, headers, body)
+    def question(
+        self, method: str, target: Target, headers: Headers, body: bytes | None, reader: FieldReader | None = None
+    ) -> Question:
+        return Question(self._profile, method, target, headers, body, reader)
 
     def _sieve(self, choices: _Choices, headers: Headers) -> Sieve:
         matches = {id(choice.match): choice.match for each in choices.for_each_reading for choice in each}

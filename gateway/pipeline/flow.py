@@ -109,7 +109,9 @@ class Pipeline:
         try:
             route = self.router.classify(visit.method, visit.target, visit.headers)
         except BodyNeeded:
-            route = await self.router.classify_by_body(visit.method, visit.target, visit.headers, visit.body)
+            route = await self.router.classify_by_body(
+                visit.method, visit.target, visit.headers, visit.body, visit.reader
+            )
         visit.route = route
         if visit.websocket:
             if not self.router.allows_websocket(route, visit.target):

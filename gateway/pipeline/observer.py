@@ -32,7 +32,7 @@ class Observer:
     async def exchange(self, visit: Visit, route: Route, body: bytes, cms: CmsSession | None, limit: float) -> Reply:
         """The body is read first, so one that cannot be is refused before the CMS acts on it."""
         session, fields = visit.session, await without_files(visit.headers, body)
-        question = Question(self.profile, visit.method, visit.target, visit.headers, fields)
+        question = Question(self.profile, visit.method, visit.target, visit.headers, fields, visit.reader)
         password, accounts, renewed = None, None, None
         async with AsyncExitStack() as stack:
             if await stack.enter_async_context(self.current_password.counting(visit, route, question)):

@@ -7,7 +7,7 @@ from gateway.clock import Clock
 from gateway.cms.bodies import MOST_EDITOR_BYTES, MOST_UNAUTHENTICATED_BYTES
 from gateway.cms.calls import CmsCalls, Conversation
 from gateway.cms.credentials import BEARER, Carrier, Issue
-from gateway.cms.fields import encode_fields, parse_fields, read_as, with_lists
+from gateway.cms.fields import encode_fields, with_lists
 from gateway.cms.login import MOST_LOGIN_BYTES
 from gateway.cms.message import Answer
 from gateway.cms.profile import Profile
@@ -53,13 +53,11 @@ class Passage:
     async def forward(self, visit: Visit, route: Route, within: float | None = None) -> Reply:
         """With `within`, the reply is loaded whole in that many seconds."""
         if route.canonical:
-            fields = parse_fields(visit.headers, await visit.body.read(MOST_LOGIN_BYTES), self.profile.dialect)
-            visit.body.replace(
-                encode_fields(with_lists(read_as(fields, self.profile.dialect)), self.profile.encoding, visit.headers)
-            )
+            fields = visit.reader.read(visit.headers, await visit.body.read(MOST_LOGIN_BYTES), self.profile.dialect)
+            visit.body.replace(encode_fields(with_lists(fields), self.profile.encoding, visit.headers))
         if route.canonical or route.carries:
             body = await visit.body.read(MOST_LOGIN_BYTES)
-            self.router.confirm(route, visit.method, visit.target, visit.headers, body)
+            self.router.confirm(route, visit.method, visit.target, visit.headers, body, visit.reader)
         if route.is_logout and visit.session:
             return await self._log_out(visit, route, visit.session)
         write = await self.recorder.rule_for(visit, route)

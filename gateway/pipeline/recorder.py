@@ -50,7 +50,13 @@ class Recorder:
         except BodyNeeded:
             body = await _parsable(visit)
             rule = self.router.write(
-                visit.method, visit.target, visit.headers, body or b"", by_editor=by_editor, unread=body is None
+                visit.method,
+                visit.target,
+                visit.headers,
+                body or b"",
+                visit.reader,
+                by_editor=by_editor,
+                unread=body is None,
             )
         if rule is None and by_editor and not visit.only_reads:
             return _ANY_WRITE
@@ -63,7 +69,7 @@ class Recorder:
             yield
             return
         body = await _parsable(visit) if rule.id or rule.account or rule.state else None
-        question = self.router.question(visit.method, visit.target, visit.headers, body or b"")
+        question = self.router.question(visit.method, visit.target, visit.headers, body or b"", visit.reader)
         before = await self._ask(visit, rule, rule.state, question) if rule.state else None
         try:
             yield

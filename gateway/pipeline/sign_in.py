@@ -58,12 +58,14 @@ class SignIn:
         # A callback holds no password, and may be signed: it goes on as it came.
         login, body = None, await visit.body.read(_MOST_CALLBACK_BYTES if rules.sso else MOST_LOGIN_BYTES)
         if not rules.sso:
-            login = LoginRequest.parse(self.profile, rules, visit.target, visit.headers, body)
+            login = LoginRequest.parse(
+                self.profile, rules, visit.target, visit.reader.read(visit.headers, body, self.profile.dialect)
+            )
             body = self._encode(visit, route, login, cms)
-            self.router.confirm(route, visit.method, Target.parse(login.target), visit.headers, body)
+            self.router.confirm(route, visit.method, Target.parse(login.target), visit.headers, body, visit.reader)
         password = login.fields.get(rules.password or "") if login else None
         if route.password:
-            question = Question(self.profile, visit.method, visit.target, visit.headers, body)
+            question = Question(self.profile, visit.method, visit.target, visit.headers, body, visit.reader)
             await self.password_check.judge(visit, route.password, question, None)
             password = next(iter(question.new_passwords(route.password)), None)
 

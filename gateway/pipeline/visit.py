@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from aiohttp import web
 
 from gateway.cms.credentials import Credential
+from gateway.cms.fields import FieldReader
 from gateway.cms.route import Route, RouteKind
 from gateway.cms.session import CmsSession
 from gateway.events.event import Caller
@@ -57,6 +58,7 @@ class Visit:
     # The sub-path that the CMS lies under. The target is without it.
     base_path: str
     target: Target = _NOWHERE
+    reader: FieldReader = field(default_factory=FieldReader)
     # It is under /_gateway/.
     is_own: bool = False
     route: Route | None = None

@@ -10,6 +10,7 @@ import brotli
 from gateway.cms import replies
 from gateway.cms.bodies import MOST_EDITOR_BYTES, MOST_UNAUTHENTICATED_BYTES
 from gateway.cms.fields import MOST_FIELDS, MOST_PARSED_BYTES, MOST_VALUES
+from gateway.cms.login import MOST_LOGIN_FIELDS
 from gateway.proxy.headers import MOST_SEPARATORS
 from gateway.proxy.reply import MOST_BUFFERED
 from gateway.proxy.target import MOST_BYTES_IN_READINGS, MOST_PARAMETERS
@@ -105,6 +106,8 @@ def _bodies(path, size):
     yield "fields", size, lambda n: Sent(path, FORM, _fields(MOST_FIELDS * n // size, n))
     parts = min(MOST_FIELDS, size // 56)
     yield "parts", parts, lambda n: Sent(path, *multipart(*[(b"a", b"")] * n))
+    files = min(MOST_FIELDS, size // 72)
+    yield "files", files, lambda n: Sent(path, *multipart(*[(b"a", b"", b"&lt;")] * n))
     yield "a blank password", size, lambda n: Sent(path, FORM, b"action=update&pass1=" + b"+" * n)
 
 
@@ -119,6 +122,13 @@ def _strangers(cms, parsed, named):
         name(named, "user_login" if cms.profile == "wordpress" else "email", _accents),
     )
     yield "accents in a login", _STRANGERS, name(cms.login_path, cms.name_field, _accents)
+    credentials = (cms.name_field.encode(), b"a"), (cms.password_field.encode(), b"a")
+
+    def login(n):
+        return Sent(cms.login_path, *multipart(*credentials, *((b"%x" % i, b"") for i in range(n))))
+
+    yield "parts in a login", MOST_LOGIN_FIELDS - 2, login
+    yield "too many parts in a login", _STRANGERS // 58, login
     yield "15 MiB of empty objects", 5 * _MIB, lambda n: Sent(parsed, JSON, b'{"a":[' + b"{}," * n + b"{}]}")
     keys = MOST_VALUES // 2
     yield (

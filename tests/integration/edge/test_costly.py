@@ -78,6 +78,16 @@ async def test_without_an_editor_s_session_a_body_over_64_kib_is_refused_unparse
     assert not parsed and not cms.seen
 
 
+@pytest.mark.parametrize("last", [b"", b"\xff"], ids=["well formed", "malformed at its end"])
+@pytest.mark.parametrize(("role", "path"), [(None, "/wp-json/wp/v2/users/1"), ("admin", "/wp-admin/profile.php")])
+async def test_a_form_that_several_steps_ask_about_is_parsed_once(site, monkeypatch, role, path, last):
+    _, _, client = await site("wordpress", role)
+    parsed = sizes_given_to(monkeypatch, fields, "_from_multipart")
+    headers, body = multipart((b"action", b"update"), *[(b"a", b"")] * 1100, (b"z", last))
+    await client.send("POST", path, headers, data=body)
+    assert parsed == [len(body)]
+
+
 async def test_a_long_path_with_many_readings_is_refused_and_one_with_few_is_judged(site):
     _, cms, stranger = await site("wagtail")
     middle = "/django-admin" * 1100
@@ -164,6 +174,14 @@ async def test_padding_does_not_hide_a_login(site):
         result = await stranger.send("POST", "/wp-login.php", FORM, data=in_chunks(b"a=%s&log=a&pwd=b" % (b"x" * size)))
         assert result.status == 413
     assert not cms.seen
+
+
+@pytest.mark.parametrize(("count", "status"), [(200, 200), (201, 413)])
+async def test_a_login_may_have_200_fields(site, count, status):
+    _, cms, stranger = await site("wordpress")
+    form = {"log": "a", "pwd": "b"} | {f"f{number}": "" for number in range(count - 2)}
+    assert (await stranger.send("POST", "/wp-login.php", data=form)).status == status
+    assert len(cms.seen) == (status == 200)
 
 
 async def test_padding_does_not_keep_a_write_out_of_the_audit_log(site):

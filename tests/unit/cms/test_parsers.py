@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from multidict import CIMultiDict, CIMultiDictProxy
 
 from gateway.cms.credentials import BEARER, Carrier, Credential
-from gateway.cms.fields import encode_fields
+from gateway.cms.fields import FieldReader, encode_fields
 from gateway.cms.loader import load_settings
 from gateway.cms.login import LoginRequest
 from gateway.cms.names import likeness
@@ -184,7 +184,12 @@ def test_a_login_is_refused_or_the_cms_reads_the_one_name_that_is_counted(name):
             {"Content-Type": "application/" + ("x-www-form-urlencoded" if form == "form" else "json")}
         )
         try:
-            login = LoginRequest.parse(profile, rules, Target.parse(f"/login?{urlencode(in_query)}"), headers, body)
+            login = LoginRequest.parse(
+                profile,
+                rules,
+                Target.parse(f"/login?{urlencode(in_query)}"),
+                FieldReader().read(headers, body, profile.dialect),
+            )
             sent = encode_fields(login.fields, profile.encoding, headers).decode()
         except Refusal as refusal:
             assert refusal.status == 400
