@@ -1,9 +1,9 @@
 """Reads the fields of a body, refusing whatever two parsers might read differently, and writes them back."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 from urllib.parse import urlencode
 
@@ -134,23 +134,21 @@ def with_lists(fields: Fields) -> dict[str, Any]:
 def values_at(fields: Fields, dotted: str) -> list[str]:
     """As text. Lists on the way are passed through, and what is no plain value is left out."""
     first, *rest = dotted.split(".")
-    values = _flat([value for key, value in fields if key == first])
+    found = _flat([value for key, value in fields if key == first])
     for name in rest:
-        values = _flat([value[name] for value in values if type(value) is dict and name in value])
-    if len(values) > MOST_VALUES:
+        found = _flat([value[name] for value in found if type(value) is dict and name in value])
+    if len(values := list(islice(found, MOST_VALUES + 1))) > MOST_VALUES:
         raise TooCostly(f"a field may have {MOST_VALUES} values")
     return [_as_text(value) for value in values if value is not None and type(value) is not dict]
 
 
-def _flat(values: list[Any]) -> list[Any]:
-    flat: list[Any] = []
+def _flat(values: list[Any]) -> Iterator[Any]:
     waiting = values[::-1]
     while waiting:
         if type(value := waiting.pop()) is list:
             waiting += value[::-1]
         else:
-            flat.append(value)
-    return flat
+            yield value
 
 
 def _as_text(value: object) -> str:
