@@ -98,7 +98,7 @@ class Gateway(Rules):
         observer = Observer(
             profile=profile,
             forwarder=forwarder,
-            current_password=CurrentPassword(attempts, devices, database),
+            current_password=CurrentPassword(attempts, devices),
             renewals=Renewals(profile, carrier, sessions, verifier, logouts, database),
             account_watch=AccountWatch(
                 profile.top_role, cms, self.updates, verifier, database, follow_ups, LookupAllowance(clock)

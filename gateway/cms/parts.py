@@ -115,7 +115,12 @@ def _file_names(parameters: str) -> list[str]:
 
 def _names_a_file(name: str) -> bool:
     """Django leaves a file unread if nothing remains of its name, and then finds parts in its content."""
-    last = html.unescape(name).replace("\\", "/").rpartition("/")[2]
+    try:
+        # What is left of its end is enough, and decoding thousands of entities takes long.
+        end = html.unescape(name[max(name.rfind("&"), 0) :])
+    except ValueError:
+        return False
+    last = end.replace("\\", "/").rpartition("/")[2]
     return any(map(str.isprintable, set(last) - {"."}))
 
 

@@ -118,6 +118,8 @@ class Route(Match):
 
     ok: Outcome = Outcome(status=(200,))
     failed: Outcome | None = None
+    # A logout's link as the CMS writes it. Any other may have been made to bring a fault about.
+    genuine: Conditions = Field(default_factory=dict)
     door: Choice[Door] | None = None
     login: Login | None = None
     rotates: bool = False

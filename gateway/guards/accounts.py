@@ -57,6 +57,12 @@ class Accounts:
         """Where an address signs in too, a CMS first tries the password on an account that has it as its name."""
         if not self._by_email or typed.likeness == self._likeness(account.name):
             return False
+        # The account may have had the name as its address a moment ago.
+        if typed.spelling != self._spelling(account.email or "") and any(
+            other.id != account.id and not other.deleted_at and self._spelling(other.name) == typed.spelling
+            for other in await tx.accounts.by_likenesses([typed.likeness])
+        ):
+            return True
         return await self._has_another_s_name_as_address(tx, account)
 
     async def _has_another_s_name_as_address(self, tx: Transaction, account: Account) -> bool:

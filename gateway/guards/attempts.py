@@ -97,11 +97,23 @@ class Attempts:
             with suppress(DatabaseUnavailable):
                 await self._database.write(lambda tx: self.release(tx, reservation))
 
-    async def leave_open(self, tx: Transaction, reservation: Reservation) -> None:
-        """For an answer that was neither a yes nor a no."""
+    async def count(self, reservation: Reservation, *, failed: bool) -> None:
+        """For an attempt that did not succeed. Raises the refusal if it locked the account."""
+        if not failed:
+            await self._database.write(lambda tx: self._leave_open(tx, reservation))
+        elif locked := await self._database.write(lambda tx: self.fail(tx, reservation)):
+            raise locked
+
+    async def _leave_open(self, tx: Transaction, reservation: Reservation) -> None:
+        """A fault says nothing about the password, but a guesser may bring one about for wrong passwords alone."""
         await self.release(tx, reservation)
-        if reservation.counter and self._lockout.enabled:
-            await self._lockout.note_unjudged(tx, reservation.counter)
+        if key := self._unjudged_key(reservation.counter, reservation.source):
+            await self._lockout.note_unjudged(tx, key)
+
+    def _unjudged_key(self, counter: Counter | None, source: Source | None) -> str | None:
+        if counter:
+            return counter.key if self._lockout.enabled else None
+        return source.key if source and source.kind is BanKind.PUBLIC else None
 
     async def fail(self, tx: Transaction, reservation: Reservation) -> Refusal | None:
         """The refusal to answer with, if this failure locked the account."""
@@ -151,8 +163,8 @@ class Attempts:
             raise banned
         if counter and (locked := await self._lockout.refusal(tx, counter)):
             raise locked
-        if counter:
-            await self._lockout.check_unjudged(tx, counter)
+        if key := self._unjudged_key(counter, source):
+            await self._lockout.check_unjudged(tx, key)
         if self._rate_limit and attempt.side is BanKind.AUTOMATIC:
             await _check_rate(tx, self._rate_limit, attempt, counter.device_id if counter else None)
         if source and not known and not await self._failban.has_room(tx, source):

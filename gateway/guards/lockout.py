@@ -77,11 +77,11 @@ class Lockout:
         self._events.record(tx, Event(Kind.ACCOUNT_LOCKED, caller, account, details=details))
         return Refusal(Reason.ACCOUNT_LOCKED, retry_after=duration)
 
-    async def note_unjudged(self, tx: Transaction, counter: Counter) -> None:
-        await self._unjudged.spend(tx, counter.key[:48])
+    async def note_unjudged(self, tx: Transaction, key: str) -> None:
+        await self._unjudged.spend(tx, key[:48])
 
-    async def check_unjudged(self, tx: Transaction, counter: Counter) -> None:
-        await self._unjudged.check(tx, counter.key[:48])
+    async def check_unjudged(self, tx: Transaction, key: str) -> None:
+        await self._unjudged.check(tx, key[:48])
 
     async def succeed(self, tx: Transaction, counter: Counter, account_id: str) -> None:
         # Only failures under the account's own names: else the holder of a look-alike name could reset its count.

@@ -8,15 +8,13 @@ from gateway.cms.message import Answer, Question
 from gateway.cms.route import Route
 from gateway.guards.attempts import Attempt, Attempts
 from gateway.guards.devices import Devices
-from gateway.pipeline.visit import DEVICE_COOKIE, Visit
-from gateway.store.database import Database
+from gateway.pipeline.visit import DEVICE_COOKIE, LostReply, Visit
 
 
 @dataclass
 class CurrentPassword:
     attempts: Attempts
     devices: Devices
-    database: Database
 
     @asynccontextmanager
     async def counting(self, visit: Visit, route: Route, question: Question) -> AsyncIterator[bool]:
@@ -33,10 +31,8 @@ class CurrentPassword:
             yield True
         finally:
             answer = visit.reply and Answer(visit.reply)
-            if answer and answer.may_show(rules.wrong):
-                if locked := await self.database.write(lambda tx: self.attempts.fail(tx, reservation)):
-                    raise locked
-            elif answer and not answer.shows(route.ok):
-                await self.database.write(lambda tx: self.attempts.leave_open(tx, reservation))
+            failed = answer.may_show(rules.wrong) if answer else visit.lost_reply is LostReply.TOO_LARGE
+            if failed or visit.lost_reply or (answer and not answer.shows(route.ok)):
+                await self.attempts.count(reservation, failed=failed)
             else:
                 await self.attempts.release_soon(reservation)

@@ -4,12 +4,12 @@ import time
 from collections.abc import Awaitable
 
 from gateway.memo import Memo
-from gateway.pipeline.visit import OWN_COOKIES, Visit
+from gateway.pipeline.visit import OWN_COOKIES, LostReply, Visit
 from gateway.proxy.codings import accept_only_known
 from gateway.proxy.cookies import CookieFilter, cookie_text
 from gateway.proxy.headers import REQUEST_ID, Headers, add_forwarding
-from gateway.proxy.reply import Reply
-from gateway.proxy.upstream import Upstream
+from gateway.proxy.reply import Reply, ReplyTooLarge
+from gateway.proxy.upstream import NotConnected, Upstream
 from gateway.refusal import Refusal
 
 # A header without them passes byte for byte.
@@ -57,6 +57,8 @@ async def _noted(visit: Visit, reply: Awaitable[Reply]) -> Reply:
     try:
         visit.reply = await reply
     except Refusal as refusal:
+        if not isinstance(refusal, NotConnected):
+            visit.lost_reply = LostReply.TOO_LARGE if isinstance(refusal, ReplyTooLarge) else LostReply.FAULT
         # The caller's own upload may be what broke the exchange.
         raise visit.body.fault or refusal from None
     finally:

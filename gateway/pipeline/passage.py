@@ -93,7 +93,7 @@ class Passage:
         try:
             reply = await self.forwarder.exchange(visit, body, CLAIM)
         finally:
-            stands = reply is None or not route.failed or self._has_logged_out(visit, route, reply)
+            stands = not route.failed or self._has_logged_out(visit, route, reply)
             if route.failed and stands:
                 ended = await self.database.write(end)
         for session_id in ended:
@@ -105,9 +105,13 @@ class Passage:
             self.hints.account(session.account.id)
         return reply
 
-    def _has_logged_out(self, visit: Visit, route: Route, reply: Reply) -> bool:
+    def _has_logged_out(self, visit: Visit, route: Route, reply: Reply | None) -> bool:
         """A link can get many answers besides a refusal. A CMS that fails must not keep the editor signed in."""
-        answer, has_failed = Answer(reply), reply.status >= 500 and not (visit.is_foreign_link or visit.is_embedded)
+        question = self.router.question(visit.method, visit.target, visit.headers, b"")
+        is_meant = not (visit.is_foreign_link or visit.is_embedded) and question.meets(route.genuine)
+        if reply is None:
+            return is_meant
+        answer, has_failed = Answer(reply), reply.status >= 500 and is_meant
         is_done = answer.shows(route.ok) or bool(self._issued(reply).deleted)
         return (is_done or has_failed) and not answer.shows(route.failed)
 

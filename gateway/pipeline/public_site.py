@@ -14,7 +14,7 @@ from gateway.guards.rate_limits import RateLimit
 from gateway.pipeline.caching import add_cookies
 from gateway.pipeline.gate import Gate
 from gateway.pipeline.passage import Passage
-from gateway.pipeline.visit import Visit
+from gateway.pipeline.visit import LostReply, Visit
 from gateway.proxy.reply import Reply
 from gateway.store.bans import BanKind
 from gateway.store.database import Database, DatabaseUnavailable
@@ -53,15 +53,12 @@ class PublicSite:
         # Read first: a slow sender must not outlast the reservation.
         await visit.body.read(_MOST_DOOR_BYTES)
         reservation = await self._reserve(visit, route)
-        failed = False
         try:
-            reply = await self.passage.forward(visit, route, within=ANSWER_LIMIT if reservation else None)
-            failed = Answer(reply).may_show(route.failed)
-            return reply
+            return await self.passage.forward(visit, route, within=ANSWER_LIMIT if reservation else None)
         finally:
             if reservation:
                 with suppress(DatabaseUnavailable):
-                    await self._settle(reservation, failed=failed)
+                    await self._settle(visit, route, reservation)
 
     async def _reserve(self, visit: Visit, route: Route) -> Reservation | None:
         bans = route.door in self.banning_doors
@@ -84,8 +81,10 @@ class PublicSite:
 
         await self.database.write_for_stranger(lambda tx: limit.check(tx, network), take)
 
-    async def _settle(self, reservation: Reservation, *, failed: bool) -> None:
-        if failed:
-            await self.database.write(lambda tx: self.attempts.fail(tx, reservation))
+    async def _settle(self, visit: Visit, route: Route, reservation: Reservation) -> None:
+        reply = visit.reply
+        failed = Answer(reply).may_show(route.failed) if reply else visit.lost_reply is LostReply.TOO_LARGE
+        if failed or visit.lost_reply or (reply and reply.status >= 500):
+            await self.attempts.count(reservation, failed=failed)
         else:
-            await self.database.write(lambda tx: self.attempts.release(tx, reservation))
+            await self.attempts.release_soon(reservation)

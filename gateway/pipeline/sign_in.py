@@ -20,11 +20,10 @@ from gateway.pipeline.gate import Gate
 from gateway.pipeline.password_check import PasswordCheck
 from gateway.pipeline.reception import Arrival, NobodySignedIn, Reception
 from gateway.pipeline.screening import Screening
-from gateway.pipeline.visit import DEVICE_COOKIE, Visit
+from gateway.pipeline.visit import DEVICE_COOKIE, LostReply, Visit
 from gateway.proxy.cookies import sent_cookies
 from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target
-from gateway.proxy.upstream import NotConnected
 from gateway.refusal import Reason, Refusal
 from gateway.store.database import Database
 
@@ -96,12 +95,8 @@ class SignIn:
             except NobodySignedIn:
                 return await self._not_signed_in(reservation, reply, failed=failed)
         except Refusal as refusal:
-            if (
-                visit.reply is None
-                and refusal.reason is Reason.UPSTREAM_UNAVAILABLE
-                and not isinstance(refusal, NotConnected)
-            ):
-                await self.database.write(lambda tx: self.attempts.leave_open(tx, reservation))
+            if visit.lost_reply:
+                await self.attempts.count(reservation, failed=visit.lost_reply is LostReply.TOO_LARGE)
             elif not refusal.follows_failure:
                 await self.reception.release(reservation)
             raise
@@ -150,14 +145,10 @@ class SignIn:
         return encode_fields(login.fields | Conversation(cms).fill_all(route.set), self.profile.encoding, visit.headers)
 
     async def _not_signed_in(self, reservation: Reservation, reply: Reply, *, failed: bool) -> Reply:
-        if not failed:
-            # A fault says nothing about the password, but a guesser may bring one about for wrong passwords alone.
-            if reply.status == _TOO_MANY_REQUESTS:
-                await self.reception.release(reservation)
-            else:
-                await self.database.write(lambda tx: self.attempts.leave_open(tx, reservation))
-        elif locked := await self.database.write(lambda tx: self.attempts.fail(tx, reservation)):
-            raise locked
+        if failed or reply.status != _TOO_MANY_REQUESTS:
+            await self.attempts.count(reservation, failed=failed)
+        else:
+            await self.reception.release(reservation)
         return reply
 
     async def _as_wrong_password(self, visit: Visit, route: Route, login: LoginRequest, cms: CmsSession) -> Reply:

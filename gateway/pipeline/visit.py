@@ -46,6 +46,14 @@ class AccountEffect(Enum):
     UNKNOWN = auto()
 
 
+class LostReply(Enum):
+    """Why there is no reply to a request that the CMS may have heard."""
+
+    # To a password, it counts as a no: a page that turns one down may quote whatever it was sent.
+    TOO_LARGE = auto()
+    FAULT = auto()
+
+
 @dataclass(slots=True)
 class Visit:
     request: web.BaseRequest
@@ -72,6 +80,7 @@ class Visit:
     upstream_seconds: float | None = None
     # What the CMS answered, if it has been asked.
     reply: Reply | None = None
+    lost_reply: LostReply | None = None
     # Only in report mode: the request as it came, which is what the CMS then gets.
     untouched: tuple[Target, Headers] | None = None
     # Only in report mode: a refusal that was not raised, since the request had to be followed through.

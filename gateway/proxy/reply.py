@@ -21,6 +21,11 @@ _OWN_HEADERS = CIMultiDict(
 )
 
 
+class ReplyTooLarge(Refusal):
+    def __init__(self) -> None:
+        super().__init__(Reason.UPSTREAM_UNAVAILABLE, "the CMS's reply is too large to check")
+
+
 class Arrived(AsyncIterator[bytes]):
     """A stream that is all there. It is not loaded, so what the gateway reads of a reply never depends on timing."""
 
@@ -62,7 +67,7 @@ class Reply:
                 async for chunk in self.body:
                     whole += chunk
                     if len(whole) > MOST_BUFFERED:
-                        raise Refusal(Reason.UPSTREAM_UNAVAILABLE, "the CMS's reply is too large to check")
+                        raise ReplyTooLarge
             finally:
                 self.close()
             self.body = bytes(whole)

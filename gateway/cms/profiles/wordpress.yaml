@@ -48,8 +48,8 @@ routes:
   - {path: /**, where: {path: '[\x00-\x1f]'}, refuse: a control character is not accepted in a path}
   # After a wrong password the login page puts its path in a cookie, and so can be made to fail for those alone.
   - path: &login [/**/wp-login.php/**, "{admin_parent}/wp-login/**"]
-    where: {path: '[,;]|^.{256}'}
-    refuse: the login's path is too long, or holds a comma or a semicolon
+    where: {path: '[,;]|^.{100}|^(?:{admin_parent})?+.*[^ -~]'}
+    refuse: the login's path is too long, or holds a comma, a semicolon or a letter beyond ASCII
   # WordPress would take these for no login, and the gateway for one.
   - method: POST
     path: *login
@@ -185,6 +185,7 @@ routes:
     where: {query.action: ^logout$}
     ok: {status: 302, where: {header.set-cookie: ^wordpress_logged_in_}}
     failed: {status: 403}    # no nonce: WordPress asks first
+    genuine: {target: '^{admin_parent}/wp-login\.php\?action=logout&(redirect_to=[^&]*&)?_wpnonce=\w+$'}
   - {path: *login, where: {query.action: ^confirm_admin_email$}}
   # With a live cookie, the login page would make a second session and ask for no password.
   - kind: anonymous

@@ -2,6 +2,7 @@
 
 import asyncio
 import gzip
+import html
 import json
 import unicodedata
 from contextlib import AsyncExitStack, suppress
@@ -86,6 +87,14 @@ async def test_a_form_that_several_steps_ask_about_is_parsed_once(site, monkeypa
     headers, body = multipart((b"action", b"update"), *[(b"a", b"")] * 1100, (b"z", last))
     await client.send("POST", path, headers, data=body)
     assert parsed == [len(body)]
+
+
+async def test_of_a_file_name_full_of_entities_only_the_last_is_decoded(site, monkeypatch):
+    _, _, stranger = await site("wordpress")
+    sizes = sizes_given_to(monkeypatch, html, "unescape")
+    headers, body = multipart((b"a", b"", b"&a" * 1900))
+    assert (await stranger.send("POST", "/wp-json/wp/v2/users/1", headers, data=body)).status == 200
+    assert max(sizes) == 2
 
 
 async def test_a_long_path_with_many_readings_is_refused_and_one_with_few_is_judged(site):

@@ -224,3 +224,16 @@ async def test_the_reset_of_a_member_whose_name_is_an_old_address_is_recorded(la
     await client.send("POST", "/wp-login.php?action=resetpass", data=fields)
     assert wordpress.has_password(member, NEW)
     assert len(gateway.events("password_changed")) == 1
+
+
+async def test_a_guess_counts_though_the_guesser_drops_the_victim_s_name_as_address_meanwhile(lab, wordpress):
+    gateway = await lab.start(wordpress)
+    victim = add_user(wordpress, "chief@old.example.test", "chief@new.example.test", "administrator", NEW)
+    await gateway.client().signed_in(victim)
+    _, account = await wordpress.contributor(gateway)
+    wordpress.manage("eval", f"wp_update_user(['ID' => {account.id}, 'user_email' => '{victim.name}'])")
+    # What a second request of the guesser's would do, with the right timing.
+    drop = f"wp_update_user(['ID' => {account.id}, 'user_email' => '{account.name}@example.test'])"
+    with wordpress.plugin(f"add_action('wp_login', fn () => {drop});"):
+        assert (await gateway.client().log_in(victim, PASSWORD)).status == 302
+    assert [event["account"] for event in gateway.events("login_failed")] == [victim.name]

@@ -4,8 +4,10 @@ import json
 import secrets
 
 import pytest
+from aiohttp import web
 
 from gateway.cms.patterns import pattern
+from gateway.proxy.reply import MOST_BUFFERED
 from tests.support.cms import PASSWORD
 
 system = pytest.mark.system
@@ -230,11 +232,62 @@ async def test_a_stranger_s_guess_at_a_post_s_password_is_counted(lab, wordpress
 async def test_logins_that_end_in_a_fault_have_a_limit_too(lab, stand_in, fault):
     gateway, account = await lab.start(stand_in, lockout={"max_attempts": 2}), await stand_in.new_account()
 
-    async def hang_up(request):
-        request.transport.abort()
-
     stand_in.answer("/admin/login", 502)
     if fault == "hang up":
         stand_in.overrides["/admin/login"] = hang_up
     statuses = [(await gateway.client().log_in(account, "Wrong-1")).status for _ in range(21)]
     assert statuses == [502] * 20 + [429]
+
+
+async def too_large(_request):
+    return web.Response(status=400, body=bytes(MOST_BUFFERED + 1))
+
+
+async def hang_up(request):
+    request.transport.abort()
+
+
+async def crash(_request):
+    return web.Response(status=500)
+
+
+@pytest.mark.parametrize(("answer", "allowed"), [(too_large, 2), (hang_up, 20), (crash, 20)])
+@pytest.mark.parametrize("place", ["login", "current password", "door"])
+async def test_guesses_whose_answer_cannot_be_read_have_a_limit_too(lab, stand_in, place, answer, allowed):
+    failban = {"public_doors": ["login"], "max_violations": 2 if place == "door" else 50}
+    gateway = await lab.start(stand_in, lockout={"max_attempts": 2}, failban=failban)
+    account = await stand_in.new_account()
+    client = (await gateway.client().signed_in(account)).bare()
+    path, guess = {
+        "login": ("/admin/login", lambda: gateway.client().log_in(account, "Wrong-1")),
+        "current password": ("/admin/users/me", lambda: strapi_form(None, client, "Wrong-1")),
+        "door": ("/api/auth/local", lambda: client.send("POST", "/api/auth/local", json={"password": "Wrong-1"})),
+    }[place]
+    heard = []
+
+    async def answer_guesses(request):
+        if request.method == "GET":
+            return await stand_in.behave(request)
+        heard.append(request)
+        return await answer(request)
+
+    stand_in.overrides[path] = answer_guesses
+    for _ in range(22):
+        await guess()
+    assert len(heard) == allowed
+
+
+async def test_a_guess_at_a_page_s_password_counts_though_wagtail_is_made_to_echo_megabytes(lab, wagtail):
+    ids = wagtail.project.shell(
+        "from wagtail.models import Page, PageViewRestriction as R;"
+        f"p = Page.objects.get(depth=2).add_child(instance=Page(title='x', slug='{secrets.token_hex(4)}'));"
+        "print(R.objects.create(page=p, restriction_type='password', password='right').id, p.id, sep='/')"
+    ).split()[-1]
+    client = (await lab.start(wagtail, **DOORS)).client()
+    client.cookies["csrftoken"] = token = "a" * 32
+    body = f"csrfmiddlewaretoken={token}&password=wrong&return_url=/".encode() + b'"' * 750_000
+    form = {"Content-Type": "application/x-www-form-urlencoded"}
+    results = [
+        await client.send("POST", f"/_util/authenticate_with_password/{ids}/", form, data=body) for _ in range(6)
+    ]
+    assert [result.reason for result in results] == ["upstream_unavailable"] * 5 + ["address_banned"]

@@ -9,6 +9,7 @@ from tests.support.cms import PASSWORD
 
 pytestmark = pytest.mark.system
 NEW = "Changed-pass-77"
+CLICK = {"Sec-Fetch-Site": "same-origin", "Sec-Fetch-Dest": "document", "Sec-Fetch-Mode": "navigate"}
 
 
 @pytest.mark.parametrize(
@@ -93,15 +94,41 @@ async def test_a_line_break_in_the_path_hides_no_new_password(lab, wordpress):
     assert not wordpress.has_password(account, "x"), (result.status, len(gateway.events("password_changed")))
 
 
-async def test_a_link_that_crashes_the_login_page_is_no_logout(lab, wordpress):
+@pytest.mark.parametrize(
+    "link",
+    ["/wp-login.php/,?action=logout&key=a&login=b", "/wp-login.php?action=logout&redirect_to%5B%5D=a&_wpnonce=a"],
+)
+async def test_a_link_that_crashes_the_login_page_is_no_logout(lab, wordpress, link):
     gateway = await lab.start(wordpress)
     admin = await gateway.client().signed_in(await wordpress.new_account("admin"))
-    click = {"Sec-Fetch-Site": "same-origin", "Sec-Fetch-Dest": "document", "Sec-Fetch-Mode": "navigate"}
-    result = await admin.get("/wp-login.php/,?action=logout&key=a&login=b", click)
+    result = await admin.get(link, CLICK)
     assert await admin.work() == "ok", result.status
 
 
-@pytest.mark.parametrize("path", ["/wp-login.php/,", "/,/../wp-login.php", "/wp-login.php/" + "a" * 4000], ids=len)
+async def test_a_link_whose_answer_is_too_large_to_read_is_no_logout(lab, wordpress):
+    gateway = await lab.start(wordpress)
+    client, _ = await wordpress.contributor(gateway)
+    draft = await wordpress.rest(client, "POST", "/wp-json/wp/v2/posts?_fields=id", json={"content": "a" * 4_400_000})
+    admin = await gateway.client().signed_in(await wordpress.new_account("admin"))
+    feed = f"pagename=&name=&p={draft.json['id']}&preview=true&feed=rss2&withoutcomments=1"
+    assert (await admin.get(f"/wp-login/?action=logout&{feed}", CLICK)).status == 502
+    assert await admin.work() == "ok"
+
+
+@pytest.mark.parametrize("back_to", ["", "https://example.test/a/"])
+async def test_wordpress_s_own_logout_link_holds_though_wordpress_crashes(lab, wordpress, back_to):
+    admin = await (await lab.start(wordpress)).client().signed_in(await wordpress.new_account("admin"))
+    link = wordpress.manage("eval", f"echo html_entity_decode(wp_make_link_relative(wp_logout_url('{back_to}')))")
+    with wordpress.plugin("add_action('login_form_logout', fn () => wp_die());"):
+        assert (await admin.get(link.strip(), CLICK)).status == 500
+    assert await admin.work() == "session_closed"
+
+
+@pytest.mark.parametrize(
+    "path",
+    ["/wp-login.php/,", "/,/../wp-login.php", "/wp-login.php/" + "%61" * 100, "/wp-login.php/" + "%F0%9F%98%80" * 80],
+    ids=len,
+)
 async def test_a_login_whose_path_would_make_only_a_wrong_password_fail_is_refused(lab, wordpress, path):
     gateway, account = await lab.start(wordpress), await wordpress.new_account("admin")
     result = await gateway.client().send("POST", path, data={"log": account.name, "pwd": PASSWORD})
