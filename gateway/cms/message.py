@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 
-from gateway.cms.fields import PHP_SURELY_READS, FieldReader, Fields, content_type_of, read_as, values_at
+from gateway.cms.fields import MOST_DEPTH, PHP_SURELY_READS, FieldReader, Fields, content_type_of, read_as, values_at
 from gateway.cms.profile import Dialect, Profile
 from gateway.cms.replies import form_values, parse_json
 from gateway.cms.route import PasswordChange
@@ -95,6 +95,8 @@ class Question(Message):
                 return [next(given, self._method).upper()]
             case "target":
                 return [unquote(self._target.raw)]
+            case "raw_target":
+                return [self._target.raw]
             case "path" if not name:
                 return [unquote(self._target.path)]
             case "path":
@@ -125,10 +127,14 @@ class Question(Message):
         if len(fields) + empty > PHP_SURELY_READS and find(fields[max(PHP_SURELY_READS - empty, 0) :]):
             raise Refusal(Reason.BAD_REQUEST, f"the field {name} has to be among the first {PHP_SURELY_READS}")
         found, as_list = find(fields), f"{name}["
-        if found and any(key.startswith(as_list) for key, _ in fields):
+        if not (lists := [key for key, _ in fields if key.startswith(as_list)]):
+            return found[-1:]
+        if found:
             # The list replaces it, or with too many levels removes it.
             raise Refusal(Reason.BAD_REQUEST, "a field is given twice")
-        return found[-1:]
+        if any(key.count("[") > MOST_DEPTH for key in lists):
+            raise Refusal(Reason.BAD_REQUEST, f"the field {name} is nested more than {MOST_DEPTH} deep")
+        return [""]  # A list is set, and equals no text.
 
     @cached_property
     def _empty_fields(self) -> int:

@@ -9,7 +9,7 @@ from gateway.cms.patterns import Pattern
 from gateway.config.values import HeaderName, Many, Section
 
 _SELECTOR = re.compile(
-    r"(reply\.)?((body|form|query|param|header|cookie|input|value)\.\S+|path(\.[1-9])?|target|method|text)"
+    r"(reply\.)?((body|form|query|param|header|cookie|input|value)\.\S+|path(\.[1-9])?|(raw_)?target|method|text)"
 )
 
 

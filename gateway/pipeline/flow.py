@@ -19,7 +19,7 @@ from gateway.events.traffic import Traffic
 from gateway.pipeline.forward import Forwarder
 from gateway.pipeline.gate import Gate
 from gateway.pipeline.machines import Machines
-from gateway.pipeline.origins import Origins
+from gateway.pipeline.origins import Origins, refuse_image
 from gateway.pipeline.passage import Passage
 from gateway.pipeline.password_cookies import PasswordCookies
 from gateway.pipeline.public_site import PublicSite
@@ -135,6 +135,7 @@ class Pipeline:
 
     async def _admin_side(self, visit: Visit, route: Route) -> Reply:
         if route.login:
+            refuse_image(visit)
             if not route.login.sso:
                 self.origins.refuse_foreign(visit)
             async with self.recorder.recording(visit, await self.recorder.rule_for(visit, route)):

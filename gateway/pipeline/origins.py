@@ -36,3 +36,9 @@ class Origins:
 
 def origin_of(scheme: str, host: str) -> str:
     return f"{scheme}://{host.lower().removesuffix(_DEFAULT_PORTS[scheme])}"
+
+
+def refuse_image(visit: Visit) -> None:
+    """Or a script or the like. It names no origin, and any page or post could use up its viewer's tries with it."""
+    if visit.only_reads and visit.headers.get("Sec-Fetch-Mode") == "no-cors":
+        raise Refusal(Reason.FORBIDDEN, "an image or a script cannot sign in")

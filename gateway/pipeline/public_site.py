@@ -13,6 +13,7 @@ from gateway.guards.failban import Failban
 from gateway.guards.rate_limits import RateLimit
 from gateway.pipeline.caching import add_cookies
 from gateway.pipeline.gate import Gate
+from gateway.pipeline.origins import refuse_image
 from gateway.pipeline.passage import Passage
 from gateway.pipeline.visit import LostReply, Visit
 from gateway.proxy.reply import Reply
@@ -50,6 +51,7 @@ class PublicSite:
         return self.carrier.clearing(visit.dead_cookies, secure=visit.secure)
 
     async def through_door(self, visit: Visit, route: Route) -> Reply:
+        refuse_image(visit)
         # Read first: a slow sender must not outlast the reservation.
         await visit.body.read(_MOST_DOOR_BYTES)
         reservation = await self._reserve(visit, route)

@@ -185,7 +185,7 @@ routes:
     where: {query.action: ^logout$}
     ok: {status: 302, where: {header.set-cookie: ^wordpress_logged_in_}}
     failed: {status: 403}    # no nonce: WordPress asks first
-    genuine: {target: '^{admin_parent}/wp-login\.php\?action=logout&(redirect_to=[^&]*&)?_wpnonce=\w+$'}
+    genuine: {raw_target: '^{admin_parent}/wp-login\.php\?action=logout&(redirect_to=[^&]*&)?_wpnonce=\w+$'}
   - {path: *login, where: {query.action: ^confirm_admin_email$}}
   # With a live cookie, the login page would make a second session and ask for no password.
   - kind: anonymous
@@ -246,6 +246,7 @@ routes:
     failed: {status: [400, 401, 403]}
   - {door: login, path: /**, needs_session: false, where: {query.password: ., value.rest: (?i)^/wp/v2/}, failed: *any_try}
   - {door: login, path: /**, needs_session: false, where: {value.rest: (?i)^/wp/v2/comments, body.password: .}, failed: *any_try}
+  - {door: login, path: /**, needs_session: false, where: {query.requests: "", value.rest: (?i)^/batch/v1}, unless: {value.nonce: ""}, failed: *any_try}
   # Even a refused write shows in its Allow header whether the password in its body was right.
   - door: login
     path: /**
@@ -255,9 +256,8 @@ routes:
     failed: *any_try
 
   # A batch can hold any change to any user.
-  - method: POST
-    path: /**
-    where: {header.cookie: *signed_in, value.rest: (?i)^/batch/v1}
+  - path: /**
+    where: {header.cookie: *signed_in, method: ^POST$, value.rest: (?i)^/batch/v1}
     needs_session: false
     ok: {status: 207, where: {body.responses.body.username: ""}}
     account: {everyone: true}

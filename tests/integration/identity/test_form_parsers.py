@@ -56,7 +56,9 @@ def fields(kind, text):
 
 json.dump([fields(*each) for each in json.load(sys.stdin)], sys.stdout)
 """
-PHP = "<?php echo json_encode((object) array_filter($_POST, 'is_string'), JSON_INVALID_UTF8_SUBSTITUTE);"
+PHP = """<?php
+$fields = array_map(fn ($value) => is_array($value) ? '' : $value, $_POST);
+echo json_encode((object) $fields, JSON_INVALID_UTF8_SUBSTITUTE);"""
 
 
 def mangled(kind, count):

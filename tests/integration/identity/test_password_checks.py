@@ -142,6 +142,11 @@ async def chunks(data):
 GUESSES = {
     "users' path": lambda n, p: (f"/wp-json/wp/v2/users/1?rest_route=/wp/v2/posts/{n}&password={p}", {}),
     "zero": lambda n, p: (f"/wp-json/wp/v2/posts/{n}?password=0", {"json": {"password": p}}),
+    "envelope as a list": lambda n, p: (f"/wp-json/wp/v2/posts/{n}?password={p}&_envelope%5B%5D=1", {}),
+    "batch with no body": lambda n, p: (
+        f"/wp-json/batch/v1?_method=POST&requests%5B0%5D%5Bpath%5D=/wp/v2/posts/{n}%3Fpassword%3D{p}",
+        {},
+    ),
     "padding": lambda n, p: (f"/wp-json/wp/v2/posts/{n}?password={p}{'&p' * 1001}&password=", {}),
     "chunked": lambda n, p: (
         f"/wp-json/wp/v2/posts/{n}",
@@ -291,3 +296,15 @@ async def test_a_guess_at_a_page_s_password_counts_though_wagtail_is_made_to_ech
         await client.send("POST", f"/_util/authenticate_with_password/{ids}/", form, data=body) for _ in range(6)
     ]
     assert [result.reason for result in results] == ["upstream_unavailable"] * 5 + ["address_banned"]
+
+
+@pytest.mark.parametrize("path", ["/admin/connect/x", "/api/auth/x/callback"])
+async def test_images_use_up_none_of_their_viewer_s_tries(lab, stand_in, path):
+    gateway = await lab.start(stand_in, rate_limits={"login": "5/15m"}, **DOORS)
+    stand_in.answer(path, 400)
+    stand_in.answer("/api/auth/local")
+    client, image = gateway.client(), {"Sec-Fetch-Mode": "no-cors", "Sec-Fetch-Dest": "image"}
+    assert [(await client.get(path, image)).reason for _ in range(6)] == ["forbidden"] * 6
+    assert not stand_in.heard(path)
+    assert (await client.send("POST", "/api/auth/local", json={})).status == 200
+    await client.signed_in(await stand_in.new_account())

@@ -1,5 +1,7 @@
 """A request that the CMS would read otherwise than the gateway is refused, or judged as the CMS reads it."""
 
+from urllib.parse import parse_qs, urlsplit
+
 import aiohttp
 import pytest
 
@@ -263,3 +265,27 @@ async def test_ordinary_uploads_and_long_posts_pass(lab, wordpress, size):
     assert (await wordpress.rest(client, "POST", "/wp-json/wp/v2/media", data=form)).status == 201
     post = {"title": "t", "content": "word " * min(size // 5, 60_000), "password": "p", "status": "publish"}
     assert (await wordpress.rest(client, "POST", "/wp-json/wp/v2/posts", json=post)).status == 201
+
+
+@system
+async def test_a_key_sent_as_a_list_hides_no_reset(lab, wordpress):
+    gateway, account = await lab.start(wordpress, passwords={"min_length": 12}), await wordpress.new_account()
+    client = gateway.client()
+    await client.send("POST", "/wp-login.php?action=lostpassword", data={"user_login": account.name})
+    await client.get(link := wordpress.reset_link(account))
+    form = {"pass1": "x", "pass2": "x", "rp_key": parse_qs(urlsplit(link).query)["key"][0]}
+    assert (await client.send("POST", "/wp-login.php?key%5B%5D=1", data=form)).reason == "password_refused"
+    # PHP drops a list with too many levels, and then obeys the query.
+    deep = form | {"action" + "[a]" * 70: "x"}
+    assert (await client.send("POST", "/wp-login.php?action=resetpass", data=deep)).reason == "bad_request"
+    assert not wordpress.has_password(account, "x")
+
+
+@system
+async def test_an_action_sent_as_a_list_makes_no_second_session(lab, wordpress):
+    gateway, account = await lab.start(wordpress), await wordpress.new_account("member")
+    issued = (await gateway.client().log_in(account)).headers.getall("Set-Cookie")
+    cookies = {"Cookie": "; ".join(each.partition(";")[0] for each in issued)}
+    await gateway.client().send("POST", "/wp-login.php?action=lostpassword", cookies, data={"action[]": "x"})
+    count = f"echo count(WP_Session_Tokens::get_instance({account.id})->get_all())"
+    assert wordpress.manage("eval", count).strip() == "1"

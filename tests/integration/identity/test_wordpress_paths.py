@@ -115,7 +115,7 @@ async def test_a_link_whose_answer_is_too_large_to_read_is_no_logout(lab, wordpr
     assert await admin.work() == "ok"
 
 
-@pytest.mark.parametrize("back_to", ["", "https://example.test/a/"])
+@pytest.mark.parametrize("back_to", ["", "https://example.test/?s=a&paged=2"])
 async def test_wordpress_s_own_logout_link_holds_though_wordpress_crashes(lab, wordpress, back_to):
     admin = await (await lab.start(wordpress)).client().signed_in(await wordpress.new_account("admin"))
     link = wordpress.manage("eval", f"echo html_entity_decode(wp_make_link_relative(wp_logout_url('{back_to}')))")
