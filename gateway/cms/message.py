@@ -124,9 +124,10 @@ class Question(Message):
         """Of a field that is given twice, PHP keeps the last. But it may stop before that."""
         if self._dialect is not Dialect.PHP or name.endswith("[]"):
             return find(fields)
-        if len(fields) + empty > PHP_SURELY_READS and find(fields[max(PHP_SURELY_READS - empty, 0) :]):
+        late, as_list = fields[max(PHP_SURELY_READS - empty, 0) :], f"{name}["
+        if late and (find(late) or any(key.startswith(as_list) for key, _ in late)):
             raise Refusal(Reason.BAD_REQUEST, f"the field {name} has to be among the first {PHP_SURELY_READS}")
-        found, as_list = find(fields), f"{name}["
+        found = find(fields)
         if not (lists := [key for key, _ in fields if key.startswith(as_list)]):
             return found[-1:]
         if found:

@@ -355,7 +355,7 @@ writes:
 
   - {method: POST, path: "{admin}/options.php/**", resource: cms_settings, id: body.option_page}
   # Much is done by a link, which then carries a nonce: trashing a post, activating a plugin.
-  - {path: "{admin}/post.php/**", where: {param._wpnonce: ""}, resource: entry, id: [param.post, param.post_ID]}
+  - {path: "{admin}/post.php/**", where: {param._wpnonce: ""}, resource: entry, id: [query.post, body.post_ID]}
   # So does a list's search form, which leaves its action at -1, as "Empty Trash" does.
   - {path: "{admin}/**", where: {target: '[?&]delete_all2?='}, id: {from: target, pattern: delete_all}}
   - {method: GET, path: "{admin}/**", where: {query._wpnonce: ""}, unless: {query.action: ^-1$, query.action2: ^-1$}, id: [query.action, query.plugin]}

@@ -1,5 +1,6 @@
 """A request that the CMS would read otherwise than the gateway is refused, or judged as the CMS reads it."""
 
+import re
 from urllib.parse import parse_qs, urlsplit
 
 import aiohttp
@@ -289,3 +290,24 @@ async def test_an_action_sent_as_a_list_makes_no_second_session(lab, wordpress):
     await gateway.client().send("POST", "/wp-login.php?action=lostpassword", cookies, data={"action[]": "x"})
     count = f"echo count(WP_Session_Tokens::get_instance({account.id})->get_all())"
     assert wordpress.manage("eval", count).strip() == "1"
+
+
+@system
+@pytest.mark.parametrize("name", ["_method", "rest_route"])
+async def test_a_list_that_php_never_reads_hides_no_new_password(lab, wordpress, name):
+    client, account = await wordpress.contributor(await lab.start(wordpress, passwords={"min_length": 12}))
+    target = f"/wp-json/wp/v2/users/me?{'p&' * 1001}{name}%5B%5D=1"
+    assert (await wordpress.rest(client, "POST", target, json={"password": "x"})).reason == "bad_request"
+    assert not wordpress.has_password(account, "x")
+
+
+@system
+@pytest.mark.parametrize("decoy", ["post", "post[]"])
+async def test_the_audit_log_names_the_post_that_wordpress_trashed(lab, wordpress, decoy):
+    gateway = await lab.start(wordpress)
+    client, _ = await wordpress.contributor(gateway)
+    number = (await wordpress.rest(client, "POST", "/wp-json/wp/v2/posts", json={"title": "T"})).json["id"]
+    link = re.search(rf"post={number}&amp;action=trash&amp;_wpnonce=\w+", (await client.get("/wp-admin/edit.php")).text)
+    await client.send("POST", f"/wp-admin/post.php?{link[0].replace('&amp;', '&')}", data={decoy: "1"})
+    assert wordpress.manage("eval", f"echo get_post_status({number})").strip() == "trash"
+    assert {entry["resourceId"] for entry in await gateway.audit() if entry["resource"] == "entry"} == {str(number)}
