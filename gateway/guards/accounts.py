@@ -59,8 +59,8 @@ class Accounts:
             return False
         # The account may have had the name as its address a moment ago.
         if typed.spelling != self._spelling(account.email or "") and any(
-            other.id != account.id and not other.deleted_at and self._spelling(other.name) == typed.spelling
-            for other in await tx.accounts.by_likenesses([typed.likeness])
+            other.id != account.id and not other.deleted_at
+            for other in await self._spelt(tx, typed.likeness, typed.spelling)
         ):
             return True
         return await self._has_another_s_name_as_address(tx, account)
@@ -75,8 +75,10 @@ class Accounts:
         )
 
     async def _named(self, tx: Transaction, name: str) -> list[Account]:
-        alike = await tx.accounts.by_likenesses([self._likeness(name)])
-        return [each for each in alike if self._spelling(each.name) == self._spelling(name)]
+        return await self._spelt(tx, self._likeness(name), self._spelling(name))
+
+    async def _spelt(self, tx: Transaction, alike: str, spelt: str) -> list[Account]:
+        return [each for each in await tx.accounts.by_likenesses([alike]) if self._spelling(each.name) == spelt]
 
     def shown(self, typed: str) -> str:
         """People type their password into the name field, and a name is logged and stored."""

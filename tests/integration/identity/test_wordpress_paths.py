@@ -56,8 +56,7 @@ async def test_an_expired_password_opens_no_rest_api_by_way_of_the_logout(lab, w
 async def test_a_link_in_a_comment_is_no_logout(lab, wordpress):
     gateway = await lab.start(wordpress)
     admin = await gateway.client().signed_in(await wordpress.new_account("admin"))
-    click = {"Sec-Fetch-Site": "same-origin", "Sec-Fetch-Dest": "document", "Sec-Fetch-Mode": "navigate"}
-    result = await admin.get("/wp-settings.php/wp-login.php?action=logout", click)
+    result = await admin.get("/wp-settings.php/wp-login.php?action=logout", CLICK)
     assert await admin.work() == "ok", result.status
 
 
