@@ -91,7 +91,6 @@ class Gateway(Rules):
             devices,
             attempts,
             sessions,
-            database,
             clock,
         )
         verifier, follow_ups = self.verifier, FollowUps(database)

@@ -25,7 +25,6 @@ from gateway.proxy.cookies import sent_cookies
 from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target
 from gateway.refusal import Reason, Refusal
-from gateway.store.database import Database
 
 # A SAML assertion can be large.
 _MOST_CALLBACK_BYTES = 2**20
@@ -45,7 +44,6 @@ class SignIn:
     devices: Devices
     attempts: Attempts
     sessions: Sessions
-    database: Database
     clock: Clock
 
     async def run(self, visit: Visit, route: Route, rules: Login) -> Reply:
