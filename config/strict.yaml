@@ -3,6 +3,8 @@
 upstream:
   url: ${CMS_URL:-http://127.0.0.1:1337}
   profile: ${CMS_PROFILE:-strapi}
+  # Editors sign in on the admin's own login page, and on forms that are listed under `logins`.
+  undeclared_logins: refuse
 
 sessions:
   # A second login is turned down, and the first stays.

@@ -37,8 +37,7 @@ def load_settings(document: Document) -> tuple[Settings, Profile]:
         upstream = document.section(UpstreamSettings, "upstream")
         # With other settings wrong, the upstream's can still be checked against the profile.
         partial = settings or (Settings(upstream=upstream) if upstream else None)
-        admin_path = partial and partial.upstream.admin_path and below(partial.base_path, partial.upstream.admin_path)
-        profile = load_profile(path, admin_path or None)
+        profile = load_profile(path, partial)
         _check_roles(document, profile)
         if partial:
             _check_paths(document, profile, partial)
@@ -65,10 +64,22 @@ def load_without_cms(document: Document) -> tuple[Settings, Profile]:
     return load_settings(document)
 
 
-def load_profile(path: Path, admin_path: str | None = None) -> Profile:
+def load_profile(path: Path, settings: Settings | None = None) -> Profile:
+    """With the paths that the settings give in place of its own."""
     document = _read_extended(path)
-    admin = (admin_path or str(document.data.get("admin_path", ""))).rstrip("/")
-    document.data = _fill(document.data, {"{admin}": admin, "{admin_parent}": posixpath.dirname(admin).rstrip("/")})
+
+    def place(key: str) -> str:
+        given = settings and getattr(settings.upstream, key)
+        return below(settings.base_path, given) if settings and given else str(document.data.get(key) or "")
+
+    admin = place("admin_path").rstrip("/")
+    places = {
+        "{login}": place("login_path"),
+        "{api}": place("api_prefix").rstrip("/"),
+        "{admin}": admin,
+        "{admin_parent}": posixpath.dirname(admin).rstrip("/"),
+    }
+    document.data = _fill(document.data, places)
     profile = document.validate(Profile)
     if profile is None or document.problems:
         raise document.error()
@@ -149,6 +160,9 @@ def _check_names(document: Document, profile: Profile, settings: Settings) -> No
 
 
 def _check_paths(document: Document, profile: Profile, settings: Settings) -> None:
+    for key in ("login_path", "api_prefix"):
+        if getattr(settings.upstream, key) and not getattr(profile, key):
+            document.complain(("upstream", key), "means nothing to this profile")
     if settings.upstream.sso_callbacks and not profile.tells_who:
         problem = "this profile cannot ask the CMS who signed in; extend it with a `whoami` that takes a name"
         document.complain(("upstream", "sso_callbacks"), problem)

@@ -160,6 +160,9 @@ class Profile(Section):
     # Profiles that share it can share a database, since an id or a name means the same account to both.
     cms: Annotated[str, Field(pattern="^[a-z0-9_-]{1,32}$")] | None = None
     admin_path: UrlPath
+    # Each is the default of a setting under `upstream`, which only a profile that has it takes.
+    login_path: UrlPath | None = None
+    api_prefix: UrlPath | None = None
     encoding: Choice[Encoding]
     dialect: Choice[Dialect] = Dialect.PLAIN
     paths: PathRules = PathRules()

@@ -55,10 +55,31 @@ class Door(StrEnum):
     TOKEN = "token"  # noqa: S105
 
 
+class UndeclaredLogins(StrEnum):
+    SIGN_IN = "sign_in"
+    REFUSE = "refuse"
+
+
+FieldName = Annotated[str, Field(min_length=1, max_length=100)]
+
+
+class LoginForm(Section):
+    """A login form that the profile does not have: where it is posted, and its two fields."""
+
+    path: Many[UrlPath]
+    name: Annotated[Many[FieldName], Field(min_length=1)]
+    password: FieldName
+
+
 class UpstreamSettings(Section):
     url: SiteUrl
     profile: str
     admin_path: UrlPath | None = None
+    login_path: UrlPath | None = None
+    logins: Many[LoginForm] = ()
+    undeclared_logins: Choice[UndeclaredLogins] = UndeclaredLogins.SIGN_IN
+    member_roles: Many[str] = ()
+    api_prefix: UrlPath | None = None
     public_paths: Many[UrlPath] = ()
     guarded_paths: Many[UrlPath] = ()
     sso_callbacks: Many[UrlPath] = ()
