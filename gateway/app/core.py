@@ -8,6 +8,7 @@ from gateway.events.metrics import Metrics
 from gateway.guards.banlist import BanList
 from gateway.guards.ended_cookies import EndedCookies
 from gateway.guards.hints import Hints
+from gateway.guards.learned_cookies import LearnedCookies
 from gateway.guards.registry import Registry
 from gateway.guards.session_rates import SessionRates
 from gateway.guards.slow_hashes import SlowHashes
@@ -28,6 +29,7 @@ class Core:
         self.feed = ChangeFeed(database)
         self.registry = Registry(database, self.feed, keys[Purpose.CREDENTIALS])
         self.ended_cookies = EndedCookies(database, self.feed, keys[Purpose.CREDENTIALS], clock)
+        self.learned_cookies = LearnedCookies(database, self.feed)
         self.hints = Hints(database, clock)
         self.bans = BanList(database, self.feed)
         self.rates = SessionRates(database, clock)

@@ -56,7 +56,7 @@ class Rules:
     def __init__(self, settings: Settings, site: Site, core: Core) -> None:
         profile, keys, clock, database = site.profile, core.keys, core.clock, core.database
         self.log = log = core.log if settings.enforcing else core.log.bind(mode="report")
-        self.carrier = Carrier(profile, settings.base_path)
+        self.carrier = Carrier(profile, settings.base_path, core.learned_cookies.scopes)
         self.cms = cms = CmsCalls(profile, self.carrier, core.upstream, clock, settings.public_url)
         self.accounts = accounts = Accounts(profile, keys[Purpose.NAMES])
 

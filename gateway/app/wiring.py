@@ -14,6 +14,10 @@ from gateway.pipeline.flow import Pipeline
 from gateway.pipeline.follow_ups import FollowUps
 from gateway.pipeline.forward import Forwarder
 from gateway.pipeline.gate import Gate
+from gateway.pipeline.guesses import Guesses
+from gateway.pipeline.impersonation import Impersonation
+from gateway.pipeline.issuance import Issuance
+from gateway.pipeline.login_forms import LoginFormWatch
 from gateway.pipeline.machines import Machines
 from gateway.pipeline.observer import Observer
 from gateway.pipeline.origins import Origins
@@ -28,7 +32,9 @@ from gateway.pipeline.refusals import Refusals
 from gateway.pipeline.renewal import Renewals
 from gateway.pipeline.screening import Screening
 from gateway.pipeline.security_headers import SecurityHeaders
+from gateway.pipeline.self_calls import SelfCalls
 from gateway.pipeline.sign_in import SignIn
+from gateway.pipeline.undeclared import UndeclaredCredentials
 from gateway.proxy.address import Addresses
 from gateway.store.keys import Purpose
 from gateway.web.api.server import Api
@@ -49,7 +55,11 @@ class Gateway(Rules):
         accounts, devices, sessions, failban = self.accounts, self.devices, self.sessions, self.failban
         attempts, logouts, passwords, age = self.attempts, self.logouts, self.passwords, self.password_age
 
-        router, forwarder, origins = Router(profile, settings), Forwarder(core.upstream), Origins(settings)
+        learned, self_calls = core.learned_cookies, None
+        if profile.credentials.calls_itself:
+            self_calls = SelfCalls(core.keys[Purpose.SEALING], clock, site.country_of)
+        router, forwarder, origins = Router(profile, settings), Forwarder(core.upstream, self_calls), Origins(settings)
+        issuance = Issuance(profile, carrier, cms, clock)
         self.screening = screening = Screening(carrier, failban, devices, Flood(clock), database, core.feed)
         gate = Gate(
             profile.encoding,
@@ -75,6 +85,7 @@ class Gateway(Rules):
             self.challenge_desk,
             passwords,
             self.verifier,
+            learned,
             database,
             log,
         )
@@ -85,20 +96,21 @@ class Gateway(Rules):
             carrier,
             forwarder,
             gate,
+            issuance,
             reception,
             password_check,
             screening,
             devices,
             attempts,
             sessions,
-            clock,
         )
         verifier, follow_ups = self.verifier, FollowUps(database)
+        renewals = Renewals(profile, carrier, sessions, verifier, logouts, learned, database)
         observer = Observer(
             profile=profile,
             forwarder=forwarder,
             current_password=CurrentPassword(attempts, devices),
-            renewals=Renewals(profile, carrier, sessions, verifier, logouts, database),
+            renewals=renewals,
             account_watch=AccountWatch(
                 profile.top_role, cms, self.updates, verifier, database, follow_ups, LookupAllowance(clock)
             ),
@@ -110,6 +122,25 @@ class Gateway(Rules):
         recorder = Recorder(router, cms, accounts, sessions, database, events)
         passage = Passage(
             profile, router, carrier, forwarder, observer, cms, core.hints, recorder, sessions, logouts, database, clock
+        )
+        guesses = Guesses(profile, accounts, attempts, devices, origins, database)
+        login_forms = LoginFormWatch(
+            profile=profile,
+            machine_networks=settings.machine_access.networks,
+            passage=passage,
+            forwarder=forwarder,
+            guesses=guesses,
+            undeclared=UndeclaredCredentials(
+                profile=profile,
+                policy=settings.upstream.undeclared_logins,
+                issuance=issuance,
+                gate=gate,
+                passage=passage,
+                renewals=renewals,
+                reception=reception,
+                guesses=guesses,
+                log=log,
+            ),
         )
         public_limit = RateLimit("public_auth", limits.public_auth) if limits.public_auth else None
         password_cookies = None
@@ -148,15 +179,27 @@ class Gateway(Rules):
             screening,
             gate,
             PublicSite(
-                settings.failban.public_doors, public_limit, carrier, gate, passage, failban, attempts, database
+                settings.failban.public_doors, public_limit, carrier, gate, login_forms, failban, attempts, database
             ),
             password_cookies,
             Machines(settings.machine_access.networks, carrier, gate, passage),
             sign_in,
+            Impersonation(
+                profile=profile,
+                forwarder=forwarder,
+                issuance=issuance,
+                renewals=renewals,
+                accounts=accounts,
+                events=events,
+            ),
+            login_forms,
+            self_calls,
+            learned.scopes if profile.network else None,
+            clock,
             passage,
             forwarder,
             OwnRoutes(screening, own_routes).answer,
-            Refusals(profile, settings.sessions.reload_header, carrier, site.pages, events),
+            Refusals(profile, settings, carrier, devices, site.pages, events),
             SecurityHeaders(settings.security_headers, carrier),
             core.streams,
             core.metrics.traffic,

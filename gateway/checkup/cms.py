@@ -8,7 +8,8 @@ from pathlib import Path
 
 from gateway.checkup.finding import Finding, fail, ok, warn
 from gateway.clock import Clock
-from gateway.cms.calls import CmsCalls, Misfit
+from gateway.cms.calls import CmsCalls
+from gateway.cms.conversation import Misfit
 from gateway.cms.credentials import Carrier
 from gateway.cms.fit import first_failure
 from gateway.cms.loader import built_in_profiles, load_settings

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from gateway.cms.calls import CmsCalls, Conversation, Misfit
+from gateway.cms.calls import CmsCalls
+from gateway.cms.conversation import Conversation, Misfit
 from gateway.cms.route import AccountChange
 from gateway.cms.session import CmsSession
 from gateway.proxy.limits import TooCostly

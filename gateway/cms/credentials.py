@@ -1,46 +1,23 @@
 """Finds the CMS's credentials in a request or a reply, and writes them into a request."""
 
 import math
-import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import jwt
 
-from gateway.cms.fields import as_read
+from gateway.cms.cookie_scopes import CookieScopes, Scope
+from gateway.cms.credential import BEARER, Credential, token_kind
 from gateway.cms.message import Answer
-from gateway.cms.patterns import Pattern
-from gateway.cms.profile import CookieCredential, Profile
-from gateway.memo import Memo
-from gateway.proxy.cookies import Cookie, CookieFilter, cookie_header, cookie_text, cookies_in, set_cookies
+from gateway.cms.profile import Profile
+from gateway.cms.session_cookies import SessionCookies
+from gateway.proxy.cookies import cookie_header, cookie_text, set_cookies
 from gateway.proxy.escapes import split_query
 from gateway.proxy.headers import Headers
 from gateway.proxy.target import Target
 from gateway.refusal import Reason, Refusal
 
 _MOST_PRESENTED = 16
-_PLAIN_VALUE = re.compile(r"[!#-\[\]-~]*")
-
-
-def token_kind(name: str) -> str:
-    """In brackets, which no cookie's name can have."""
-    return f"({name})"
-
-
-BEARER = token_kind("bearer")
-
-
-class Credential(NamedTuple):
-    kind: str
-    value: str
-
-    @property
-    def is_cookie(self) -> bool:
-        return not self.kind.startswith("(")
-
-    def __repr__(self) -> str:
-        return f"Credential({self.kind!r}, ...)"
 
 
 @dataclass(frozen=True)
@@ -53,28 +30,39 @@ class Issue:
     lifetime: float | None
     # It gave one cookie two values, as when it signs in one account and renews another.
     is_ambiguous: bool = False
+    # Those that say more than is known of the CMS's cookies.
+    new_scopes: tuple[Scope, ...] = ()
 
 
 class Carrier:
-    def __init__(self, profile: Profile, base_path: str) -> None:
+    def __init__(self, profile: Profile, base_path: str, scopes: CookieScopes | None = None) -> None:
+        self.scopes = scopes or CookieScopes()
         self._rules = rules = profile.credentials
-        self._dialect = profile.dialect
+        self._profile = profile
         self._base_path = base_path
-        self._cookies = [(cookie.pattern or Pattern(re.escape(cookie.name or "")), cookie) for cookie in rules.cookies]
+        self._cookies = SessionCookies(profile, self.scopes.names)
         self._schemes = {scheme.lower() for scheme in rules.bearer.schemes} if rules.bearer else set()
-        self._guards_authorization = bool(rules.bearer or rules.key)
         self._parameter = rules.bearer.query if rules.bearer else None
         self._placeholders = rules.bearer.placeholders if rules.bearer else ()
         self.everywhere = rules.everywhere
-        # Those that are known without having been seen.
-        self.cookie_names = tuple(cookie.name for cookie in rules.cookies if cookie.name)
-        self._in_cookies = Memo(self._find_in_cookies)
-        self._suspects = Memo(lambda text: tuple(filter(self._may_hold_credential, cookies_in(text))))
-        self._without_credentials = CookieFilter(self._may_hold_credential)
+
+    @property
+    def cookies(self) -> SessionCookies:
+        if self._cookies.learned is not self.scopes.names:
+            self._cookies = SessionCookies(self._profile, self.scopes.names)
+        return self._cookies
+
+    @property
+    def cookie_names(self) -> tuple[str, ...]:
+        return self.cookies.names
+
+    def below_base(self, path: str) -> str:
+        """For a path that the CMS wrote for browsers."""
+        return path.removeprefix(self._base_path) if path.startswith(f"{self._base_path}/") else path
 
     def presented(self, headers: Headers, target: Target) -> list[Credential]:
         found = self.bearers(headers) + self.in_query(target)
-        found += self._in_cookies[cookie_text(headers)]
+        found += self.cookies.sent[cookie_text(headers)]
         if len(found) > 1:
             found = list(dict.fromkeys(found))
         if len(found) > _MOST_PRESENTED:
@@ -99,7 +87,7 @@ class Carrier:
     def key(self, headers: Headers) -> str | None:
         """The Authorization header, if it holds a key."""
         for header in headers.getall("Authorization", ()):
-            if self._rules.key and self._rules.key.fullmatch(header):
+            if self._rules.key and self._rules.key.fullmatch(header or " "):
                 return header
         return None
 
@@ -109,7 +97,7 @@ class Carrier:
 
     def present_only(self, headers: Headers, credentials: Collection[Credential]) -> None:
         """Removes whatever the CMS could take for a credential, then writes these in their plain form."""
-        if self._guards_authorization:
+        if self._rules.bearer or self.key(headers):
             headers.popall("Authorization", None)
         cookies = {}
         for credential in credentials:
@@ -117,13 +105,20 @@ class Carrier:
                 headers["Authorization"] = f"{self._rules.bearer.schemes[0]} {credential.value}"
             elif credential.is_cookie:
                 cookies[credential.kind] = f"{credential.kind}={credential.value}"
-        self._without_credentials.apply(headers, cookies.values())
+        self.cookies.removal.apply(headers, cookies.values())
 
     def without_credentials(self, target: Target) -> Target:
         return target.without(self._parameter) if self._parameter else target
 
-    def issued(self, answer: Answer, now: float) -> Issue:
-        cookies = [cookie for cookie in set_cookies(answer.headers, now) if self._rule(cookie.name)]
+    def issued(self, answer: Answer, now: float, also: Collection[str] = ()) -> Issue:
+        """`also` names cookies to take for credentials, though they are not known to be."""
+        known = self.cookies
+        cookies = [
+            cookie
+            for cookie in set_cookies(answer.headers, now)
+            if cookie.name in also or known.is_credential(cookie.name, cookie.value)
+        ]
+        scopes = (Scope(cookie.name, cookie.domain, cookie.path) for cookie in cookies if not cookie.deletes)
         # A value that a later header deletes has been handed out all the same.
         given = {cookie.name: cookie for cookie in cookies if not cookie.deletes}
         last = {cookie.name: cookie for cookie in cookies}
@@ -135,7 +130,13 @@ class Carrier:
             deleted=frozenset(name for name, cookie in last.items() if cookie.deletes),
             lifetime=max((cookie.lifetime for cookie in given.values() if cookie.lifetime), default=None),
             is_ambiguous=any(not cookie.deletes and cookie.value != given[cookie.name].value for cookie in cookies),
+            new_scopes=tuple(scope for scope in scopes if scope.is_sound and scope not in self._scopes_of(scope.name)),
         )
+
+    def owner_of(self, credentials: Iterable[Credential]) -> str | None:
+        """The name in the cookies themselves, if they all hold the same."""
+        names = {self.cookies.name_in(credential.value) for credential in credentials} - {None}
+        return names.pop() if len(names) == 1 else None
 
     def belong_to(self, credentials: Iterable[Credential], cms_id: str | None) -> bool:
         """The signature is not checked: the token came from the CMS a moment ago."""
@@ -157,40 +158,23 @@ class Carrier:
             return True
 
     def recognises(self, kind: str) -> bool:
-        return bool(self._rules.bearer) if kind == BEARER else self._rule(kind) is not None
+        return bool(self._rules.bearer) if kind == BEARER else self.cookies.is_credential(kind, "")
 
-    def remove_cookies(self, headers: Headers, is_unwanted: Callable[[Credential], bool]) -> None:
-        """Also those that hide a credential's name or value in an escape, since the CMS might find any there."""
+    def clearing(self, names: Iterable[str], *, secure: bool, host: str) -> list[str]:
+        cleared = []
+        for name in dict.fromkeys(names):
+            rule, scopes = self.cookies.rule_for(name), self._scopes_of(name)
+            if not scopes and self.cookies.by_value:
+                scopes = [scope for scope in [Scope(name, "", "/")] if scope.is_sound]
+            cleared += [
+                cookie_header(each, "", path=scope.path, domain=scope.domain, secure=secure)
+                for each in (name, *(rule.companions if rule else ()))
+                for scope in scopes
+                if scope.reaches(host)
+            ]
+        return cleared
 
-        def goes(cookie: Cookie) -> bool:
-            if not self._may_hold_credential(cookie):
-                return False
-            kind = as_read(cookie.name, self._dialect)
-            # A database may compare a session's key without regard to case.
-            spellings = (Credential(kind, value) for value in {cookie.value, cookie.value.lower()})
-            return not (self._rule(kind) and _PLAIN_VALUE.fullmatch(cookie.value)) or any(map(is_unwanted, spellings))
-
-        text = cookie_text(headers)
-        if any(map(goes, self._suspects[text])):
-            CookieFilter(goes).apply(headers)
-
-    def clearing(self, names: Iterable[str], *, secure: bool) -> list[str]:
-        return [
-            cookie_header(each, "", path=path, secure=secure)
-            for name in dict.fromkeys(names)
-            if (rule := self._rule(name))
-            for each in (name, *rule.companions)
-            for path in dict.fromkeys(prefix + path for path in rule.path for prefix in ("", self._base_path))
-        ]
-
-    def _find_in_cookies(self, text: str) -> tuple[Credential, ...]:
-        named = (Credential(as_read(cookie.name, self._dialect), cookie.value) for cookie in cookies_in(text))
-        return tuple(credential for credential in named if credential.value and self._rule(credential.kind))
-
-    def _rule(self, name: str) -> CookieCredential | None:
-        return next((cookie for pattern, cookie in self._cookies if pattern.fullmatch(name)), None)
-
-    def _may_hold_credential(self, cookie: Cookie) -> bool:
-        # A lenient parser might split a cookie at a space or a comma, and find a credential inside it.
-        inner = ("".join(piece.rpartition(",")[2].rsplit(maxsplit=1)[-1:]) for piece in cookie.raw.split("=")[:-1])
-        return any(self._rule(as_read(name, self._dialect).partition("[")[0]) for name in (cookie.name, *inner))
+    def _scopes_of(self, name: str) -> list[Scope]:
+        rule = self.cookies.rule_for(name)
+        paths = dict.fromkeys(base + path for path in (rule.path if rule else ()) for base in ("", self._base_path))
+        return [*(Scope(name, "", path) for path in paths), *(each for each in self.scopes.all if each.name == name)]

@@ -132,11 +132,17 @@ def with_lists(fields: Fields) -> dict[str, Any]:
 
 
 def values_at(fields: Fields, dotted: str) -> list[str]:
-    """As text. Lists on the way are passed through, and what is no plain value is left out."""
+    """As text. Lists on the way are passed through, and what is no plain value is left out.
+
+    A `*` picks the keys of an object that are set.
+    """
     first, *rest = dotted.split(".")
     found = _flat([value for key, value in fields if key == first])
     for name in rest:
-        found = _flat([value[name] for value in found if type(value) is dict and name in value])
+        if name == "*":
+            found = (key for value in found if type(value) is dict for key, is_set in value.items() if is_set)
+        else:
+            found = _flat([value[name] for value in found if type(value) is dict and name in value])
     if len(values := list(islice(found, MOST_VALUES + 1))) > MOST_VALUES:
         raise TooCostly(f"a field may have {MOST_VALUES} values")
     return [_as_text(value) for value in values if value is not None and type(value) is not dict]

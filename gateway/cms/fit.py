@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from structlog.typing import FilteringBoundLogger
 
-from gateway.cms.calls import CmsCalls, Conversation, Misfit
+from gateway.cms.calls import CmsCalls
+from gateway.cms.conversation import Conversation, Misfit
 from gateway.cms.profile import Check, Profile
 from gateway.cms.session import CmsSession
 from gateway.config.settings import Settings

@@ -6,9 +6,11 @@ from email.utils import parsedate_to_datetime
 from enum import StrEnum
 
 from gateway.clock import Clock
-from gateway.cms.calls import CmsCalls, Conversation, Misfit
+from gateway.cms.calls import CmsCalls
+from gateway.cms.conversation import Conversation, Misfit
 from gateway.cms.credentials import Carrier
 from gateway.cms.profile import Profile
+from gateway.cms.roles import is_unconfirmed
 from gateway.cms.session import CmsSession, Identity
 from gateway.proxy.limits import TooCostly
 from gateway.refusal import Refusal
@@ -37,7 +39,7 @@ class SessionInquiry:
             return Unverified.NO_ANSWER
         talk, account = Conversation(cms), session.account
         try:
-            await self.cms.run(self.profile.whoami, talk)
+            await self.cms.ask_who(talk)
         except Misfit as misfit:
             return self._refused(talk) if misfit.denied else Unverified.NO_ANSWER
         except TooCostly:
@@ -46,6 +48,13 @@ class SessionInquiry:
         except Refusal:
             return Unverified.NO_ANSWER
         identity = self.cms.identity_in(talk, account.name)
+        if not identity.cms_id and self.cms.name_in(talk) == account.name:
+            # An account that is kept out of the admin is told by its name alone.
+            identity = replace(identity, cms_id=account.cms_id)
+        # A firewall or a proxy may be answering in its place.
+        is_in_doubt = talk.fell_back and any(map(is_unconfirmed, set(identity.roles).difference(account.roles)))
+        if is_in_doubt and not session.member:
+            return Unverified.NO_ANSWER
         if identity.unsure_roles or (account.cms_id and not identity.cms_id):
             return Unverified.NO_ANSWER
         kept = tuple(role for role in account.roles if role in talk.unclear_roles)

@@ -8,6 +8,7 @@ from typing import Any
 
 from multidict import CIMultiDict
 
+from gateway.cms.login import either_ending, logins_in_settings
 from gateway.cms.profile import Profile
 from gateway.cms.route import RouteKind
 from gateway.cms.router import Router, below
@@ -75,6 +76,7 @@ def load_profile(path: Path, settings: Settings | None = None) -> Profile:
     admin = place("admin_path").rstrip("/")
     places = {
         "{login}": place("login_path"),
+        "{login_glob}": either_ending(place("login_path")),
         "{api}": place("api_prefix").rstrip("/"),
         "{admin}": admin,
         "{admin_parent}": posixpath.dirname(admin).rstrip("/"),
@@ -83,7 +85,16 @@ def load_profile(path: Path, settings: Settings | None = None) -> Profile:
     profile = document.validate(Profile)
     if profile is None or document.problems:
         raise document.error()
-    return profile
+    return _with_members(profile, settings.upstream) if settings else profile
+
+
+def _with_members(profile: Profile, upstream: UpstreamSettings) -> Profile:
+    listed, rules = upstream.member_roles, profile.capabilities
+    if rules:
+        rules = rules.model_copy(update={"judged_roles": tuple(set(rules.judged_roles).difference(listed))})
+    needs_role = profile.needs_role or bool(logins_in_settings(profile, upstream))
+    changes = {"member_roles": (*profile.member_roles, *listed), "capabilities": rules, "needs_role": needs_role}
+    return profile.model_copy(update=changes)
 
 
 def _read_extended(path: Path) -> Document:
@@ -163,6 +174,8 @@ def _check_paths(document: Document, profile: Profile, settings: Settings) -> No
     for key in ("login_path", "api_prefix"):
         if getattr(settings.upstream, key) and not getattr(profile, key):
             document.complain(("upstream", key), "means nothing to this profile")
+    if profile.top_role in settings.upstream.member_roles:
+        document.complain(("upstream", "member_roles"), "holds the top role, whose accounts would lose the admin")
     if settings.upstream.sso_callbacks and not profile.tells_who:
         problem = "this profile cannot ask the CMS who signed in; extend it with a `whoami` that takes a name"
         document.complain(("upstream", "sso_callbacks"), problem)

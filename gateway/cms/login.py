@@ -12,8 +12,10 @@ from multidict import CIMultiDict
 from gateway.cms.bodies import MOST_UNAUTHENTICATED_BYTES
 from gateway.cms.fields import Fields, parse_fields, parse_query, read_as, unique
 from gateway.cms.names import is_plain
-from gateway.cms.profile import Dialect, Profile
-from gateway.cms.route import Login
+from gateway.cms.profile import Dialect, LoginForms, Profile
+from gateway.cms.route import Login, Route, RouteKind
+from gateway.cms.terms import Outcome
+from gateway.config.settings import LoginForm, UpstreamSettings
 from gateway.proxy.limits import TooCostly
 from gateway.proxy.target import Target
 from gateway.refusal import Reason, Refusal
@@ -21,6 +23,7 @@ from gateway.refusal import Reason, Refusal
 MOST_LOGIN_BYTES = MOST_UNAUTHENTICATED_BYTES
 # Fewer than another form may have, since a login is written anew and read again.
 MOST_LOGIN_FIELDS = 200
+_TOO_MANY_REQUESTS = 429
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class LoginRequest:
         query = unique(read_as(parse_query(target.query), profile.dialect))
         name = None
         if rules.password:
-            if profile.dialect is Dialect.PHP and any("[" in key for key in (*fields, *query)):
+            if profile.dialect is Dialect.PHP and not rules.is_foreign and any("[" in key for key in (*fields, *query)):
                 # PHP makes an array of it, and a crash on one path alone would tell a wrong password from a right one.
                 raise Refusal(Reason.BAD_REQUEST, "a login takes no list as a field")
             name = _text(fields, query, rules.name)
@@ -61,6 +64,36 @@ class LoginRequest:
 
     def with_wrong_password(self) -> "LoginRequest":
         return replace(self, fields=self.fields | {self.rules.password or "": secrets.token_urlsafe(24)})
+
+
+def logins_in_settings(profile: Profile, upstream: UpstreamSettings) -> list[Route]:
+    """Nothing is known of their replies, so whatever signs nobody in is a failure."""
+    forms, usual = list(upstream.logins), profile.login_forms or LoginForms()
+    if upstream.login_path and usual.name:
+        forms.append(LoginForm(path=(upstream.login_path,), name=usual.name, password=usual.password))
+    failed = Outcome(status=tuple(status for status in range(200, 500) if status != _TOO_MANY_REQUESTS))
+    return [
+        Route(
+            kind=RouteKind.LOGIN,
+            method=("POST",),
+            path=tuple(path if "*" in path else either_ending(path) for path in form.path),
+            where={f"body.{form.password}": re.compile("")},
+            login=Login(
+                name=form.name,
+                password=form.password,
+                failed=failed,
+                pending=usual.pending,
+                members=True,
+                is_foreign=True,
+            ),
+        )
+        for form in forms
+    ]
+
+
+def either_ending(path: str) -> str:
+    """A glob for it with and without a final slash."""
+    return path.rstrip("/") + "{,/}"
 
 
 def _text(fields: dict[str, Any], query: dict[str, Any], names: Sequence[str]) -> str:

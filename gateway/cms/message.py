@@ -1,12 +1,13 @@
 """Picks values out of a request or a reply with a profile's selectors."""
 
+import html
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 
 from gateway.cms.fields import MOST_DEPTH, PHP_SURELY_READS, FieldReader, Fields, content_type_of, read_as, values_at
 from gateway.cms.profile import Dialect, Profile
-from gateway.cms.replies import form_values, parse_json
+from gateway.cms.replies import form_values, parse_json, parse_json_at_end
 from gateway.cms.route import PasswordChange
 from gateway.cms.terms import Conditions, Extract, Outcome
 from gateway.proxy.cookies import sent_cookies, set_cookies
@@ -18,6 +19,8 @@ from gateway.proxy.target import Target
 from gateway.refusal import Reason, Refusal
 
 _FORMS = ("application/x-www-form-urlencoded", "multipart/form-data")
+_MOST_MATCHES = 100
+_LONGEST_UNESCAPED = 2048
 
 
 class BodyNeeded(Exception):
@@ -36,9 +39,12 @@ class Message(ABC):
         for selector in extract.source:
             if not (extract.first and values):
                 values += [label.format(selector, value) for value in self.select(selector)]
-        if extract.pattern is None:
-            return values
-        return [found[min(1, extract.pattern.groups)] or "" for found in map(extract.pattern.search, values) if found]
+        if pattern := extract.pattern:
+            matches = (
+                found for value in values for found in pattern.matches(value, _MOST_MATCHES if extract.every else 1)
+            )
+            values = [found[min(1, pattern.groups)] or "" for found in matches]
+        return [html.unescape(value[:_LONGEST_UNESCAPED]) for value in values] if extract.unescape else values
 
     def first(self, extract: Extract | None) -> str | None:
         return next(filter(None, self.pick(extract)), None)
@@ -169,7 +175,8 @@ class Question(Message):
 class Answer(Message):
     """A reply of the CMS. Its body counts only once it is loaded."""
 
-    def __init__(self, reply: Reply) -> None:
+    def __init__(self, reply: Reply, *, after_stray_output: bool = False) -> None:
+        self._after_stray_output = after_stray_output
         self.status = reply.status
         self.headers = reply.headers
         self._body = reply.body if isinstance(reply.body, bytes) else b""
@@ -203,7 +210,7 @@ class Answer(Message):
 
     @cached_property
     def _fields(self) -> Fields:
-        data = parse_json(self._body)
+        data = parse_json_at_end(self._body) if self._after_stray_output else parse_json(self._body)
         return list(data.items()) if isinstance(data, dict) else []
 
     @cached_property

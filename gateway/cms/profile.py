@@ -11,11 +11,13 @@ from pydantic import Field, field_validator, model_validator
 
 from gateway.cms.passwords import PasswordFold
 from gateway.cms.patterns import Pattern
+from gateway.cms.roles import OTHER_ROLE, UNKNOWN_RIGHTS, is_marked_as_member, plain
 from gateway.cms.route import Route, RouteKind
-from gateway.cms.terms import Call, Pick, Selector
+from gateway.cms.terms import Call, Outcome, Pick, Selector
 from gateway.cms.writes import Write
 from gateway.config.values import Choice, HeaderName, Many, Section, UrlPath
 from gateway.events.entries import OWN_RESOURCES
+from gateway.proxy.cookies import Cookie, SetCookie
 
 
 class Encoding(StrEnum):
@@ -54,6 +56,12 @@ class CookieCredential(Section):
     pattern: Pattern | None = None
     path: Many[UrlPath] = ("/",)
     companions: Many[HeaderName] = ()
+    # Under any name, a cookie with such a value, decoded, is one. Its first group is the account's name.
+    value: Pattern | None = None
+    # One that the CMS sets with such a value may be this one, renamed. It is, once `whoami` passes with it.
+    renamed: Pattern | None = None
+    # Where the cookie holds the session itself, as signed JSON: the keys that say whose it is.
+    owner_keys: Many[str] = ()
 
     @model_validator(mode="after")
     def _named_once(self) -> Self:
@@ -70,6 +78,8 @@ class CredentialRules(Section):
     owner_claim: str | None = None
     # An Authorization header that holds a key, which no login issued.
     key: Pattern | None = None
+    # The CMS copies an editor's cookies into requests that it makes to itself.
+    calls_itself: bool = False
     # The public site honours them too.
     everywhere: bool = False
     # For a CMS that gives the same bearer token to two logins: gets another.
@@ -89,6 +99,39 @@ class Check(Section):
     hint: str
     # The call is made for two addresses, and this must be the same in both answers.
     per_address: Pick | None = None
+
+
+class Capabilities(Section):
+    """How to tell a member by what `whoami` takes as `capabilities`."""
+
+    # With no others than these, an account is a member, whatever its roles.
+    harmless: Pattern
+    # With any of these, it is none, although its roles are all among `judged_roles`.
+    editorial: Pattern
+    judged_roles: Many[str] = ()
+
+
+class Network(Section):
+    """Several sites in one CMS, with one set of accounts."""
+
+    # Calls that pass only on a network.
+    exists: Many[Call]
+    # Probes for roles that hold on every site.
+    rights: Many[Call] = ()
+    # Calls that take, as `sites`, the address of the admin of each site that the account belongs to.
+    sites: Many[Call]
+
+
+class LoginForms(Section):
+    """What the reply to a password means, on a form that the profile does not declare."""
+
+    # The usual fields of a login page that `upstream.login_path` names, unless a route has it.
+    name: Many[str] = ()
+    password: str = "password"  # noqa: S105
+    # The password was right, and the CMS has a second step of its own.
+    pending: Outcome | None = None
+    # The password was right, and has earned a token for an API.
+    token: Pick | None = None
 
 
 class PathRules(Section):
@@ -122,6 +165,15 @@ class Csrf(Section):
     cookie: str
     field: str
     header: HeaderName
+    # What its value looks like, by which the cookie is known under another name.
+    value: Pattern | None = None
+
+    def tokens_in(self, cookies: Iterable[Cookie | SetCookie]) -> dict[str, str]:
+        return {
+            cookie.name: cookie.value
+            for cookie in cookies
+            if cookie.value and (cookie.name == self.cookie or (self.value and self.value.fullmatch(cookie.value)))
+        }
 
 
 class TokenPlaces(Section):
@@ -143,6 +195,12 @@ class Browser(Section):
     panels: Annotated[Many[Panel], Field(min_length=1)]
     signed_out_pages: Many[UrlPath] = ()
     own_account_pages: Many[UrlPath] = ()
+    # Those of the panel to which a login may lead a member.
+    member_pages: Many[UrlPath] = ()
+    # Where the CMS sends a caller with no session, if `upstream.login_path` names another page.
+    other_login_pages: Many[UrlPath] = ()
+    # A login page that was moved is a secret.
+    hides_moved_login: bool = False
     handover: Handover | None = None
     renewal: UrlPath | None = None
     token_storage: Many[str] = ()
@@ -152,7 +210,7 @@ class Browser(Section):
     csrf: Csrf | None = None
 
     def is_login_page(self, url: str) -> bool:
-        return url.partition("?")[0].endswith(tuple(panel.login_page for panel in self.panels))
+        return url.partition("?")[0].endswith((*(panel.login_page for panel in self.panels), *self.other_login_pages))
 
 
 class Profile(Section):
@@ -166,6 +224,8 @@ class Profile(Section):
     encoding: Choice[Encoding]
     dialect: Choice[Dialect] = Dialect.PLAIN
     paths: PathRules = PathRules()
+    # Its first group, in a path, is a site's or a language's. Routes match the path without it too.
+    prefix: Pattern | None = None
     names: Names = Names()
     password_fold: Many[Choice[PasswordFold]] = ()
     # After a new password, the CMS no longer takes the account's older credentials.
@@ -187,6 +247,11 @@ class Profile(Section):
     fit: Many[Check] = ()
     advice: Many[Check] = ()
     whoami: Many[Call] = ()
+    # Calls that take a `name`, where `whoami` takes none and no name was typed that can be believed.
+    identify: Many[Call] = ()
+    capabilities: Capabilities | None = None
+    network: Network | None = None
+    login_forms: LoginForms | None = None
     end_session: Many[Call] = ()
     errors: Errors = Errors()
     browser: Browser
@@ -213,7 +278,26 @@ class Profile(Section):
 
     def has_no_rights(self, roles: Iterable[str]) -> bool:
         """Whether these are a member's roles at most."""
-        return set(roles) <= set(self.member_roles)
+        return all(role in self.member_roles or is_marked_as_member(role) for role in roles)
+
+    def may_have_any(self, roles: Collection[str], wanted: Collection[str]) -> bool:
+        """For a requirement: on any site, and in doubt too."""
+        names = set(map(plain, roles))
+        if wanted and (UNKNOWN_RIGHTS in names or (OTHER_ROLE in names and not self._probed_roles.issuperset(wanted))):
+            return True
+        return not names.isdisjoint(wanted) or not set(roles).isdisjoint(wanted)
+
+    @cached_property
+    def _probed_roles(self) -> frozenset[str]:
+        return frozenset(each.role for call in self.whoami for each in (call, *call.otherwise) if each.role)
+
+    @property
+    def tells_roles(self) -> bool:
+        return any("roles" in call.take for call in self.whoami)
+
+    @property
+    def tells_id(self) -> bool:
+        return any("id" in call.take for call in self.whoami)
 
     def is_member(self, roles: Collection[str]) -> bool:
         """Where an editor may have no role that the profile can tell, having none says nothing."""
@@ -240,4 +324,4 @@ class Profile(Section):
     @property
     def tells_who(self) -> bool:
         """Whether an account can be recognised with no name typed, as after a single sign-on."""
-        return any({"name", "email"} & call.take.keys() for call in self.whoami)
+        return bool(self.identify) or any({"name", "email"} & call.take.keys() for call in self.whoami)

@@ -15,6 +15,7 @@ MOST_MARKS = 25_000
 # Of all the tags that a form would send.
 MOST_CONTROLS = 2000
 _MOST_CONTROL_BYTES = 128 * 1024
+_MOST_STARTS = 3
 _LONG_NUMBER = b"0" * 100
 _AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 
@@ -38,6 +39,17 @@ def parse_json(body: bytes) -> Any:
         return json.loads(body, parse_int=_integer if _LONG_NUMBER in body.translate(_AS_ZEROS) else None)
     except (ValueError, RecursionError):
         return None
+
+
+def parse_json_at_end(body: bytes) -> Any:
+    """PHP sends whatever a plugin has printed by mistake before the JSON: a warning, a byte order mark."""
+    start = 0
+    for _ in range(_MOST_STARTS):
+        if (data := parse_json(body[start:])) is not None or not body.rstrip().endswith(b"}"):
+            return data
+        if (start := body.find(b'{"', start + 1)) < 0:
+            break
+    return None
 
 
 def form_values(body: bytes) -> list[tuple[str, str]]:

@@ -41,6 +41,8 @@ class Login(Section):
     confirms: Outcome | None = None
     sso: bool = False
     members: bool = False
+    # A form of the site's own: it may be JSON, and the CMS is asked for the name if it can be.
+    is_foreign: bool = False
 
     @model_validator(mode="after")
     def _countable(self) -> Self:
@@ -111,6 +113,12 @@ class Route(Match):
     websocket: bool = False
     # Toward the rate limits of its session.
     counts: bool = True
+    # A member's session will do.
+    members: bool = False
+    # It makes the session another account's, or its own again.
+    impersonates: bool = False
+    # An Authorization header that is no key here, and goes on to the CMS with the session.
+    passes_authorization: str | None = None
     # The page for changing the password needs it.
     when_expired: bool = False
     # Why such a request is turned away: the CMS might take it for another route than the gateway would.
@@ -138,6 +146,10 @@ class Route(Match):
     def is_panel(self) -> bool:
         """Whether a page in reply belongs to the panel."""
         return self.needs_session and self.kind not in (RouteKind.PUBLIC, RouteKind.MACHINE)
+
+    @cached_property
+    def serves_members(self) -> bool:
+        return self.members or not self.needs_session
 
     @cached_property
     def is_activity(self) -> bool:

@@ -1,12 +1,15 @@
 """Says which of the profile's routes a request is."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 from gateway.cms.bodies import MOST_UNAUTHENTICATED_BYTES
 from gateway.cms.fields import PHP_SURELY_READS, FieldReader
 from gateway.cms.globs import Globs
+from gateway.cms.login import logins_in_settings
 from gateway.cms.message import Question
+from gateway.cms.prefix import Prefix
 from gateway.cms.profile import Profile
 from gateway.cms.route import Login, Match, Route, RouteKind
 from gateway.cms.sieve import Sieve, sieve_for
@@ -63,12 +66,14 @@ class Router:
         declared = [route for route in profile.routes if route.is_public or not route.door or counted(route)]
         refused = [route for route in declared if route.refuse]
         doors = [route for route in declared if route.login and route.login.password]
+        doors += [added(route, route.path) for route in logins_in_settings(profile, upstream)]
         others = [route for route in declared if route not in doors and route not in refused]
         # The first match wins, so no setting can hide a login with a password.
         routes = [
             *refused,
             *doors,
             added(sso, upstream.sso_callbacks),
+            added(Route(path=(), impersonates=True), upstream.impersonation_paths),
             *others,
             self._added_guard,
             added(self._public, _with_subpaths(upstream.public_paths)),
@@ -80,10 +85,14 @@ class Router:
         groups: list[Match] = [*routes, *profile.writes, self._added_guard, websockets]
         self._globs = Globs([group.path for group in groups], profile.paths)
         self._guarded_group, self._websocket_group = len(groups) - 2, len(groups) - 1
+        self._prefixes = Memo(partial(Prefix.of, profile.prefix))
         self._groups_for = Memo(self._groups_of)
         # Both by method and path, with a space between.
         self._routes_for = Memo(self._find_routes)
         self._writes_for = Memo(self._find_writes)
+
+    def prefix_of(self, target: Target) -> Prefix | None:
+        return self._prefixes[target.path]
 
     def allows_websocket(self, route: Route, target: Target) -> bool:
         return route.websocket or all(self._websocket_group in found for found in self._groups_for[target.path])
@@ -203,7 +212,11 @@ class Router:
 
     def _groups_of(self, path: str) -> list[set[int]]:
         """For each of its readings."""
-        return [self._globs.matching(reading) for reading in readings(path)]
+        return list(map(self._groups_of_reading, readings(path)))
+
+    def _groups_of_reading(self, path: str) -> set[int]:
+        prefix, groups = self._prefixes[path], self._globs.matching(path)
+        return groups | self._globs.matching(prefix.remove_from(path)) if prefix else groups
 
     def _find_routes(self, line: str) -> _Choices:
         method, _, path = line.partition(" ")

@@ -36,6 +36,10 @@ class Extract(Section):
     labelled: bool = False
     # Only the first selector that picks anything.
     first: bool = False
+    # Every match of the pattern in a value, and not only the first.
+    every: bool = False
+    # It is HTML, whose entities are to be read.
+    unescape: bool = False
 
 
 Pick = Annotated[
@@ -75,3 +79,9 @@ class Call(Section):
     narrows: str | None = None
     # The CMS's no to the session. By default 401, 403, or a redirect to a login page.
     denied: Outcome | None = None
+    # If it is neither `ok` nor, by a `denied` of its own, denied: these are made in place of the rest of the list.
+    otherwise: Many["Call"] = ()
+    # If it passes, the rest of the list is spared.
+    last: bool = False
+    # A probe that is answered with neither a yes nor a no gives its role as unconfirmed.
+    in_doubt: bool = False

@@ -83,6 +83,7 @@ class UpstreamSettings(Section):
     public_paths: Many[UrlPath] = ()
     guarded_paths: Many[UrlPath] = ()
     sso_callbacks: Many[UrlPath] = ()
+    impersonation_paths: Many[UrlPath] = ()
     websocket_paths: Many[UrlPath] = ()
     ca_file: File | None = None
 

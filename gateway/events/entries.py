@@ -64,6 +64,8 @@ class Entries:
         )
         resource = resource_of(event)
         details = {name: value for name, value in event.details.items() if value is not None}
+        if caller and caller.impersonating:
+            details["impersonating"] = caller.impersonating
         return Entry(
             id=0,
             time=round(now * 1000),

@@ -19,6 +19,8 @@ class Kind(StrEnum):
     SESSION_REVOKED = "session_revoked"
     SESSION_REFUSED = "session_refused"
     SESSION_ERROR = "session_error"
+    IMPERSONATION_STARTED = "impersonation_started"
+    IMPERSONATION_ENDED = "impersonation_ended"
     NEW_DEVICE = "new_device"
     DEVICE_CHANGED = "device_changed"
     ACCOUNT_LOCKED = "account_locked"
@@ -79,9 +81,11 @@ class Caller(NamedTuple):
     session: str | None = None
     # Set only where a letter may be written to them.
     language: str | None = None
+    # The name of the account that the CMS takes the actor for.
+    impersonating: str | None = None
 
-    def acting_as(self, account: Account, session: str | None = None) -> "Caller":
-        return self._replace(actor=account, session=session)
+    def acting_as(self, account: Account, session: str | None = None, impersonating: str | None = None) -> "Caller":
+        return self._replace(actor=account, session=session, impersonating=impersonating)
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def make_log(stream: TextIO) -> FilteringBoundLogger:
 
 
 def about(caller: Agent | None) -> dict[str, object]:
-    names = ("address", "user_agent", "request_id", "country") if isinstance(caller, Caller) else ()
+    names = ("address", "user_agent", "request_id", "country", "impersonating") if isinstance(caller, Caller) else ()
     return {"actor": actor_name(caller)} | {name: getattr(caller, name) for name in names}
 
 

@@ -38,6 +38,7 @@ class Accounts:
         self._has_no_rights = profile.has_no_rights
         self._is_member = profile.is_member
         self._key = key
+        self.may_have_any = profile.may_have_any
 
     async def subject(self, tx: Transaction, typed: str) -> Subject:
         exact = await tx.accounts.by_spelling(self._spelling(typed))
@@ -152,7 +153,8 @@ class Accounts:
         if await claim_for_cms(tx, self._profile):
             # A replica with another profile began on the same empty database.
             raise Refusal(Reason.DATABASE_UNAVAILABLE, "the database holds the accounts of another kind of CMS")
-        if account := await self.find(tx, identity.cms_id, identity.name) or await self._renamed_to(tx, identity):
+        account = await self.find(tx, identity.cms_id, identity.name)
+        if account := account or await self._renamed_to(tx, identity) or await self._given_its_id(tx, identity):
             if identity.email and not account.mail_to:
                 # The CMS may show an address only later, as to a member who has become an editor.
                 await tx.accounts.update(account := replace(account, chosen_email=identity.email))
@@ -174,6 +176,21 @@ class Accounts:
         await tx.accounts.add(account)
         if not account.cms_id:
             await tx.accounts.set_aliases(account.id, {self._spelling(name): self._likeness(name)})
+        return account
+
+    async def with_known_id(self, tx: Transaction, identity: Identity) -> Identity:
+        """Where the CMS usually tells an id and has not, the name must still lead to the account with its factors."""
+        account = None if identity.cms_id or not self._profile.tells_id else await self.with_name(tx, identity.name)
+        if account is None:
+            return identity
+        return replace(identity, cms_id=account.cms_id, email=identity.email or account.email)
+
+    async def _given_its_id(self, tx: Transaction, identity: Identity) -> Account | None:
+        """And the other way round."""
+        account = await self.find(tx, None, identity.name) if identity.cms_id else None
+        if account:
+            account = replace(account, cms_id=identity.cms_id, identity=self._identity(identity.cms_id, ""))
+            await tx.accounts.update(account)
         return account
 
     async def _renamed_to(self, tx: Transaction, identity: Identity) -> Account | None:

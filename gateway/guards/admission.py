@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from gateway.cms.credentials import Credential
+from gateway.cms.credential import Credential
 from gateway.cms.session import CmsSession, Identity
 from gateway.events.bus import Events
 from gateway.events.event import Event, Kind, Result
@@ -53,6 +53,7 @@ class Applicant:
     mark: str = ""
     # A recovery code that it has spent, which it gets back if there is no room for its session.
     spent: Factor | None = None
+    is_undeclared: bool = False
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,8 @@ class Admission:
         # The name typed may be one that the gateway could not tie to this account.
         counter = Counter(self.accounts.as_subject(account), await self.devices.known_to(tx, account, attempt.proof))
         locked = await self.lockout.refusal(tx, counter)
+        if applicant.is_member and applicant.is_undeclared and not account.signed_in_at:
+            locked = None  # Its failures on that form were counted only since it might have been an editor.
         if locked and attempt.name is not None:
             # Saying "locked" only to the right password would tell a guesser that it is right.
             return TurnedDown(await self.attempts.fail(tx, reservation))
@@ -152,6 +155,8 @@ class Admission:
         attempt, is_first = applicant.reservation.attempt, not account.signed_in_at
         known = await self.devices.known_to(tx, account, attempt.proof)
         typed = await self.accounts.subject(tx, attempt.name) if attempt.name else None
+        if not (typed or applicant.sso or applicant.is_member):
+            typed = self.accounts.as_subject(account)  # The CMS's own second step names nobody.
         if attempt.proof.after_reset:
             await self.devices.void(tx, account)
         if applicant.password:

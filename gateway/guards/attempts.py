@@ -34,6 +34,8 @@ class Attempt:
     side: BanKind = BanKind.AUTOMATIC
     # Whose password it is, where a session says so.
     account: Account | None = None
+    # Its failure is not held against the address: it is likely a customer's.
+    spares_address: bool = False
 
 
 @dataclass(frozen=True)
@@ -167,6 +169,7 @@ class Attempts:
             await self._lockout.check_unjudged(tx, key)
         if self._rate_limit and attempt.side is BanKind.AUTOMATIC:
             await _check_rate(tx, self._rate_limit, attempt, counter.device_id if counter else None)
+        source = None if attempt.spares_address else source
         if source and not known and not await self._failban.has_room(tx, source):
             return _Full(source.key)
         if counter and self._lockout.enabled and not await self._lockout.has_room(tx, counter):

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from functools import partial
 
 from gateway.clock import Clock
-from gateway.cms.credentials import Credential
+from gateway.cms.credential import Credential
 from gateway.store.database import Database
 from gateway.store.feed import ChangeFeed
 from gateway.store.keys import Key

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from gateway.clock import Clock
-from gateway.cms.calls import CmsCalls, Misfit
+from gateway.cms.calls import CmsCalls
+from gateway.cms.conversation import Misfit
 from gateway.cms.profile import Profile
 from gateway.config.settings import Grant, OperatorSettings
 from gateway.guards.accounts import Accounts
@@ -68,6 +69,8 @@ class Operators:
         return self._right(account, account.roles)
 
     async def require(self, session: Session, needed: Right) -> Right:
+        if session.impersonates:
+            raise Refusal(Reason.FORBIDDEN, "switch back to your own account first")
         roles = await self._roles(session)
         # A listed account that the CMS has stripped of every role has been shut out there.
         stripped = bool(session.account.roles) and self._has_no_rights(roles)

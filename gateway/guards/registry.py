@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Collection
 from typing import NamedTuple, TypeVar
 
-from gateway.cms.credentials import Credential
+from gateway.cms.credential import Credential
 from gateway.store.database import Database
 from gateway.store.feed import ChangeFeed
 from gateway.store.keys import Key
@@ -19,6 +19,7 @@ EVERY_SESSION = "*"
 _REMEMBERED = 20_000
 # Of each kind, per session. A panel holds one or two; a loop of renewals must not fill the table.
 _KEPT = 100
+_LONGEST_KIND = 64
 
 
 class _Load(NamedTuple):
@@ -41,7 +42,7 @@ class Registry:
         feed.follow(Topic.SESSION, self._drop)
 
     async def register(self, tx: Transaction, session_id: str, credentials: Collection[Credential]) -> None:
-        await tx.sessions.register(session_id, {self._digest(c): c.kind for c in credentials}, tx.now)
+        await tx.sessions.register(session_id, {self._digest(c): c.kind[:_LONGEST_KIND] for c in credentials}, tx.now)
 
     async def owners(self, tx: Transaction, credentials: Collection[Credential]) -> set[str]:
         found = await tx.sessions.by_credentials([self._digest(credential) for credential in credentials])
@@ -49,7 +50,7 @@ class Registry:
 
     async def trim(self, tx: Transaction, session_id: str, credentials: Collection[Credential]) -> None:
         for kind in {credential.kind for credential in credentials}:
-            await tx.sessions.keep_newest(session_id, kind, _KEPT)
+            await tx.sessions.keep_newest(session_id, kind[:_LONGEST_KIND], _KEPT)
 
     async def look_up(self, credentials: Collection[Credential]) -> dict[Credential, Session]:
         """Leaves out those that the gateway never saw issued."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from gateway.clock import Clock
-from gateway.cms.credentials import Credential
+from gateway.cms.credential import Credential
 from gateway.cms.session import CmsSession
 from gateway.config.settings import DeviceChange, SessionSettings
 from gateway.events.bus import Events
@@ -19,7 +19,7 @@ from gateway.guards.logouts import Logouts, Vault
 from gateway.guards.registry import Registry
 from gateway.refusal import Reason, Refusal
 from gateway.store.database import Database
-from gateway.store.sessions import Session
+from gateway.store.sessions import Impersonated, Session
 from gateway.store.state import Topic
 from gateway.store.transaction import Transaction
 from gateway.store.verifications import HINTED
@@ -123,6 +123,15 @@ class Sessions:
         await self._registry.register(tx, session.id, issued)
         await self._registry.trim(tx, session.id, issued)
         await tx.sessions.reseal(session.id, self._vault.seal(cms.renewed(issued), session.id))
+        return True
+
+    async def switch(self, tx: Transaction, session: Session, cms: CmsSession, other: Impersonated | None) -> bool:
+        """To another account inside the CMS, or back to its own. False if the session has ended."""
+        if not await self.renew(tx, session, cms.credentials):
+            return False
+        await tx.sessions.reseal(session.id, self._vault.seal(cms, session.id))
+        await tx.sessions.note_impersonation(session.id, other)
+        await tx.state.announce(Topic.SESSION, [session.id], tx.now)
         return True
 
     async def live_of(self, tx: Transaction, account_id: str) -> list[Session]:

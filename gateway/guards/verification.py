@@ -14,7 +14,7 @@ from gateway.guards.sessions import Sessions
 from gateway.refusal import Reason
 from gateway.store.accounts import Account
 from gateway.store.database import Database
-from gateway.store.sessions import Session
+from gateway.store.sessions import Impersonated, Session
 from gateway.store.transaction import Transaction
 from gateway.store.verifications import HINTED, Due, Quotas
 
@@ -29,6 +29,7 @@ _MOST_OF_ONE_ACCOUNT = 10
 # A member who stays away is verified ever more rarely, since a site may have very many.
 _SHARE_OF_ABSENCE = 0.25
 _LONGEST_MEMBER_INTERVAL = 3600.0
+LONGEST_IMPERSONATION = 3600.0
 
 
 @dataclass
@@ -67,12 +68,16 @@ class Verifier:
     async def sample(self, account: Account) -> Identity | Unverified:
         """What the CMS says of the account's newest session. Nothing follows from it here."""
         live = await self.database.query(lambda tx: tx.sessions.live_of(account.id))
+        live = [each for each in live if not each.impersonates]
         session, cms = await self._read(max(live, key=lambda each: each.created_at).id) if live else (None, None)
         return await self.inquiry.ask(cms, session) if session and cms else Unverified.NO_ANSWER
 
     async def verify(self, session_id: str) -> None:
         session, cms = await self._read(session_id)
         if session is None or cms is None:
+            return
+        if session.impersonates:
+            await self._verify_impersonation(session, session.impersonates, cms)
             return
         answer = await self.inquiry.ask(cms, session)
         if isinstance(answer, Identity) and answer.cms_id != session.account.cms_id:
@@ -85,6 +90,17 @@ class Verifier:
         elif answer is Unverified.SIGNED_OUT:
             await self.database.write(lambda tx: self._end(tx, session, cms))
         self.measure(answer.value if isinstance(answer, Unverified) else "confirmed")
+
+    async def _verify_impersonation(self, session: Session, other: Impersonated, cms: CmsSession) -> None:
+        """The CMS now speaks of the other account, and of the administrator's own not at all. So it may not last."""
+        is_too_old = self.inquiry.clock.now() > other.since + LONGEST_IMPERSONATION
+        if is_too_old or self.inquiry.profile.top_role not in session.account.roles:
+            cause = "impersonation_too_long" if is_too_old else "rights_changed"
+            await self.database.write(lambda tx: self.sessions.end(tx, [session], Reason.SESSION_REVOKED, cause=cause))
+        elif other.cms_id:
+            answer = await self.inquiry.ask(cms, session)
+            if answer is Unverified.SIGNED_OUT or (isinstance(answer, Identity) and answer.cms_id != other.cms_id):
+                await self.database.write(lambda tx: self._end(tx, session, cms))
 
     async def take(self, session: Session, identity: Identity) -> None:
         """What the CMS has just said of a live session."""

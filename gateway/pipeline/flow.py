@@ -8,6 +8,8 @@ from aiohttp import web
 from multidict import CIMultiDictProxy
 from structlog.typing import FilteringBoundLogger
 
+from gateway.clock import Clock
+from gateway.cms.cookie_scopes import CookieScopes
 from gateway.cms.message import BodyNeeded
 from gateway.cms.route import Route, RouteKind
 from gateway.cms.router import Router
@@ -18,6 +20,8 @@ from gateway.events.log import about
 from gateway.events.traffic import Traffic
 from gateway.pipeline.forward import Forwarder
 from gateway.pipeline.gate import Gate
+from gateway.pipeline.impersonation import Impersonation
+from gateway.pipeline.login_forms import LoginFormWatch
 from gateway.pipeline.machines import Machines
 from gateway.pipeline.origins import Origins, refuse_image
 from gateway.pipeline.passage import Passage
@@ -27,6 +31,7 @@ from gateway.pipeline.recorder import Recorder
 from gateway.pipeline.refusals import Refusals
 from gateway.pipeline.screening import Screening
 from gateway.pipeline.security_headers import SecurityHeaders
+from gateway.pipeline.self_calls import SelfCalls
 from gateway.pipeline.sign_in import SignIn
 from gateway.pipeline.streams import Streams
 from gateway.pipeline.visit import OWN_PREFIX, Visit
@@ -55,6 +60,11 @@ class Pipeline:
     password_cookies: PasswordCookies | None
     machines: Machines
     sign_in: SignIn
+    impersonation: Impersonation
+    login_forms: LoginFormWatch
+    self_calls: SelfCalls | None
+    shared_cookies: CookieScopes | None
+    clock: Clock
     passage: Passage
     forwarder: Forwarder
     own_routes: Callable[[Visit], Awaitable[Reply]]
@@ -87,6 +97,8 @@ class Pipeline:
 
     async def _answer(self, visit: Visit) -> Reply:
         self._locate(visit)
+        if self.self_calls:
+            self.self_calls.recognise(visit)
         if not self._enforcing:
             visit.untouched = visit.target, visit.headers.copy()
         if visit.is_own:
@@ -99,7 +111,7 @@ class Pipeline:
             reply = await self._pass_over(visit, refusal)
         if visit.passed_over:
             self.refusals.announce(visit, visit.passed_over)
-        if visit.route and visit.route.is_panel:
+        if visit.route and visit.route.is_panel and not (visit.session and visit.session.member):
             tag = f'<script type="module" src="{visit.base_path}{OWN_PREFIX}client.js"></script>'
             await inject_script(reply, tag, visit.method, visit.headers)
         return reply
@@ -112,7 +124,7 @@ class Pipeline:
             route = await self.router.classify_by_body(
                 visit.method, visit.target, visit.headers, visit.body, visit.reader
             )
-        visit.route = route
+        visit.route, visit.prefix = route, self.router.prefix_of(visit.target)
         if visit.websocket:
             if not self.router.allows_websocket(route, visit.target):
                 raise Refusal(Reason.FORBIDDEN, "a WebSocket here needs upstream.websocket_paths")
@@ -124,14 +136,10 @@ class Pipeline:
         if self.password_cookies:
             await self.password_cookies.count(visit)
         if route.is_public or not (route.needs_session or self.gate.carries_credential(visit)):
-            reply = await self.public_site.forward(visit, route)
-        else:
-            self.screening.turn_away_flood(visit, route)
-            await self.screening.screen_afresh(visit, perhaps_member=not route.needs_session)
-            reply = await self._admin_side(visit, route)
-        if "Set-Cookie" in reply.headers and not route.login:
-            await self.sign_in.check_for_undeclared(visit, reply)
-        return reply
+            return await self.public_site.forward(visit, route)
+        self.screening.turn_away_flood(visit, route)
+        await self.screening.screen_afresh(visit, perhaps_member=route.serves_members)
+        return await self._admin_side(visit, route)
 
     async def _admin_side(self, visit: Visit, route: Route) -> Reply:
         if route.login:
@@ -144,7 +152,9 @@ class Pipeline:
             await self.gate.admit_anyone(visit, route)
         else:
             await self.gate.admit_session(visit, route)
-        return await (self.public_site.through_door if route.door else self.passage.forward)(visit, route)
+        if route.impersonates and visit.session:
+            return await self.impersonation.forward(visit, visit.session)
+        return await (self.public_site.through_door if route.door else self.login_forms.forward)(visit, route)
 
     async def _pass_over(self, visit: Visit, refusal: Refusal) -> Reply:
         """In report mode, a refusal is announced and the request goes its way."""
@@ -171,7 +181,8 @@ class Pipeline:
         agent = storable(headers.get("User-Agent", ""))
         caller = Caller(found.address, agent, found.request_id, self.country_of(found.address))
         websocket = asks_for_websocket(request)
-        return Visit(request, request.method, caller, found, headers, body, self._base_path, websocket=websocket)
+        place = self._base_path, self.clock.now(), self.shared_cookies
+        return Visit(request, request.method, caller, found, headers, body, *place, websocket=websocket)
 
     def _locate(self, visit: Visit) -> None:
         target = Target.parse(visit.request.raw_path)

@@ -4,7 +4,8 @@ import time
 from collections.abc import Awaitable
 
 from gateway.memo import Memo
-from gateway.pipeline.visit import OWN_COOKIES, LostReply, Visit
+from gateway.pipeline.self_calls import SelfCalls
+from gateway.pipeline.visit import OWN_COOKIES, SELF_CALL_COOKIE, LostReply, Visit
 from gateway.proxy.codings import accept_only_known
 from gateway.proxy.cookies import CookieFilter, cookie_text
 from gateway.proxy.headers import REQUEST_ID, Headers, add_forwarding
@@ -18,11 +19,12 @@ _WITHOUT_OWN = CookieFilter(lambda cookie: cookie.name in OWN_COOKIES)
 
 
 class Forwarder:
-    def __init__(self, upstream: Upstream) -> None:
+    def __init__(self, upstream: Upstream, self_calls: SelfCalls | None) -> None:
+        self._self_calls = self_calls
         self._upstream = upstream
 
     def stream(self, visit: Visit) -> Awaitable[Reply]:
-        target, headers = _outbound(visit)
+        target, headers = self._outbound(visit)
         if visit.websocket:
             return _noted(visit, self._upstream.connect(target, headers))
         if visit.route and visit.route.is_panel and "text/html" in headers.get("Accept", ""):
@@ -34,22 +36,23 @@ class Forwarder:
         self, visit: Visit, body: bytes, limit: float, canonical_target: str | None = None
     ) -> Awaitable[Reply]:
         """For a request whose reply the gateway has to read."""
-        target, headers = _outbound(visit)
+        target, headers = self._outbound(visit)
         if not visit.only_reported:
             target = canonical_target or target
         elif isinstance(original := visit.body.outbound(as_it_came=True), bytes):
             body = original
         return _noted(visit, self._upstream.exchange(visit.method, target, headers, body, limit))
 
-
-def _outbound(visit: Visit) -> tuple[str, Headers]:
-    target, headers = visit.untouched or (visit.target, visit.headers)
-    headers, provenance = headers.copy(), visit.provenance
-    add_forwarding(headers, provenance.address_text, provenance.scheme, visit.host)
-    headers[REQUEST_ID] = provenance.request_id
-    if _MAY_HOLD_OWN[cookie_text(headers)]:
-        _WITHOUT_OWN.apply(headers)
-    return target.raw, headers
+    def _outbound(self, visit: Visit) -> tuple[str, Headers]:
+        target, headers = visit.untouched or (visit.target, visit.headers)
+        headers, provenance = headers.copy(), visit.provenance
+        add_forwarding(headers, provenance.address_text, provenance.scheme, visit.host)
+        headers[REQUEST_ID] = provenance.request_id
+        if self._self_calls and visit.session and not (visit.session.member or visit.only_reported):
+            _WITHOUT_OWN.apply(headers, [f"{SELF_CALL_COOKIE}={self._self_calls.mark(visit)}"])
+        elif _MAY_HOLD_OWN[cookie_text(headers)]:
+            _WITHOUT_OWN.apply(headers)
+        return target.raw, headers
 
 
 async def _noted(visit: Visit, reply: Awaitable[Reply]) -> Reply:

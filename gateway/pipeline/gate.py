@@ -4,7 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gateway.cms.credentials import Carrier, Credential, token_kind
+from gateway.cms.credential import Credential, token_kind
+from gateway.cms.credentials import Carrier
 from gateway.cms.fields import encode_fields, parse_fields, unique
 from gateway.cms.login import MOST_LOGIN_BYTES
 from gateway.cms.profile import Encoding
@@ -71,18 +72,23 @@ class Gate:
             # A tab that is signed out still sends a logout, with the cookie of whichever session is the browser's now.
             if not route.carries and self.carrier.lacks_bearer(standing.live):
                 raise Refusal(Reason.LOGIN_REQUIRED)
-        elif visit.session and visit.session.member and route.needs_session:
+        elif visit.session and visit.session.member and not route.serves_members:
             raise Refusal(Reason.FORBIDDEN, "a member's account has no access to the admin")
-        session = await self._require(visit, standing, active=route.is_activity)
+        session = await self._require(visit, standing, active=route.is_activity and not visit.is_self_call)
         if not session.member:
-            if not route.needs_session:
+            if route.serves_members:
                 self.screening.refuse_if_abroad(visit)
             if route.is_activity and route.counts:
                 self._spend(visit, session)
             # On a route that sets a password, the password check lets through the caller's own change and no more.
             if not route.serves_expired:
                 self.password_age.check(session)
+        passed = (
+            route.passes_authorization if route.passes_authorization == visit.headers.get("Authorization") else None
+        )
         self.pass_only(visit, standing.live)
+        if passed:
+            visit.headers["Authorization"] = passed
 
     async def admit_anyone(self, visit: Visit, route: Route) -> None:
         """A page that needs no session must load whatever the browser still holds, so that is removed, not refused."""
@@ -116,7 +122,7 @@ class Gate:
     def drop_ended_cookies(self, visit: Visit) -> None:
         """Where other cookies pass unjudged. From memory, so that the public site never waits."""
         if "Cookie" in visit.headers:
-            self.carrier.remove_cookies(visit.headers, self.ended_cookies.__contains__)
+            self.carrier.cookies.remove(visit.headers, self.ended_cookies.__contains__)
 
     async def admit_to_own(self, visit: Visit, credentials: list[Credential]) -> Session:
         """For the gateway's own routes, which count as activity only where they say so."""

@@ -24,7 +24,7 @@ class Machines:
     def is_one(self, visit: Visit, route: Route) -> bool:
         if route.kind in _TAKE_KEYS:
             # A browser behind a proxy's Basic password is no machine. Its header is dropped.
-            return self.carrier.key(visit.headers) is not None and not visit.is_navigation
+            return self.carrier.key(visit.headers) not in (None, route.passes_authorization) and not visit.is_navigation
         return route.kind is RouteKind.MACHINE
 
     async def forward(self, visit: Visit, route: Route) -> Reply:

@@ -17,6 +17,7 @@ from gateway.pipeline.password_watch import PasswordRequest, PasswordWatch
 from gateway.pipeline.renewal import Renewals
 from gateway.pipeline.visit import Visit
 from gateway.proxy.reply import Reply
+from gateway.refusal import Reason, Refusal
 
 
 @dataclass(kw_only=True)
@@ -38,6 +39,8 @@ class Observer:
             if await stack.enter_async_context(self.current_password.counting(visit, route, question)):
                 limit = min(limit, ANSWER_LIMIT)
             if rules := route.password:
+                if session and session.impersonates and any(question.new_passwords(rules)):
+                    raise Refusal(Reason.FORBIDDEN, "switch back to your own account to set a password")
                 new = await self.password_watch.check.judge(visit, rules, question, cms)
                 if not rules.is_first and any(question.new_passwords(rules)):
                     password = PasswordRequest(route, rules, question, new, cms)
@@ -50,7 +53,8 @@ class Observer:
             reply = await self.forwarder.exchange(visit, body, limit)
             answer = question.reply = Answer(reply)
             issue = self.renewals.carrier.issued(answer, self.clock.now()) if route.renews else None
-            if session and cms and issue and issue.credentials:
+            # Whose an impersonating session is, the check on undeclared credentials knows.
+            if session and cms and issue and issue.credentials and not session.impersonates:
                 renewed = await self.renewals.renew(visit, session, cms, issue, reply, roles=roles)
 
         if password and answer.shows(route.ok):

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 from gateway.clock import Clock
 from gateway.cms.bodies import MOST_EDITOR_BYTES, MOST_UNAUTHENTICATED_BYTES
-from gateway.cms.calls import CmsCalls, Conversation
-from gateway.cms.credentials import BEARER, Carrier, Issue
+from gateway.cms.calls import CmsCalls
+from gateway.cms.conversation import Conversation
+from gateway.cms.credential import BEARER
+from gateway.cms.credentials import Carrier, Issue
 from gateway.cms.fields import encode_fields, with_lists
 from gateway.cms.login import MOST_LOGIN_BYTES
 from gateway.cms.message import Answer
@@ -21,7 +23,7 @@ from gateway.pipeline.caching import add_cookies
 from gateway.pipeline.forward import Forwarder
 from gateway.pipeline.observer import Observer
 from gateway.pipeline.recorder import Recorder
-from gateway.pipeline.visit import SESSION_COOKIE, Visit
+from gateway.pipeline.visit import Visit
 from gateway.proxy.cookies import withhold_cookies
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
@@ -74,7 +76,7 @@ class Passage:
             if route.kind is RouteKind.REFRESH and reply.status == 401:
                 await self._end_if_unrenewable(visit, visit.session)
         if visit.session and "Set-Cookie" in reply.headers:
-            await self._end_if_dropped(visit, visit.session, reply)
+            await self.end_if_dropped(visit, visit.session, reply)
         return reply
 
     async def _log_out(self, visit: Visit, route: Route, session: Session) -> Reply:
@@ -100,7 +102,7 @@ class Passage:
             with suppress(DatabaseUnavailable):
                 await self.logouts.conclude(session_id, done=Answer(reply).shows(route.ok))
         if stands:
-            add_cookies(reply, [visit.own_cookie(SESSION_COOKIE, "")])
+            add_cookies(reply, visit.session_cookies(""))
         else:
             self.hints.account(session.account.id)
         return reply
@@ -118,10 +120,12 @@ class Passage:
     async def _observe(self, visit: Visit, route: Route, limit: float) -> Reply:
         strangers = MOST_UNAUTHENTICATED_BYTES if route.password or route.account else _MOST_HELD_BYTES
         body = await visit.body.read(MOST_EDITOR_BYTES if visit.by_editor else strangers)
-        cms = await self._inside_cms(visit.session) if visit.session else None
+        cms = (
+            self.cms.on_site(await self._inside_cms(visit.session), visit.host, visit.prefix) if visit.session else None
+        )
         return await self.observer.exchange(visit, route, body, cms, limit)
 
-    async def _end_if_dropped(self, visit: Visit, session: Session, reply: Reply) -> None:
+    async def end_if_dropped(self, visit: Visit, session: Session, reply: Reply) -> None:
         """The CMS deleted the session's newest cookie: it no longer knows the session."""
         deleted = self._issued(reply).deleted
         dropped = {credential for credential in visit.credentials if credential.kind in deleted}

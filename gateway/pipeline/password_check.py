@@ -3,7 +3,8 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-from gateway.cms.calls import CmsCalls, Conversation, Misfit
+from gateway.cms.calls import CmsCalls
+from gateway.cms.conversation import Conversation, Misfit
 from gateway.cms.message import Question
 from gateway.cms.route import PasswordChange
 from gateway.cms.session import CmsSession

@@ -13,8 +13,8 @@ from gateway.guards.failban import Failban
 from gateway.guards.rate_limits import RateLimit
 from gateway.pipeline.caching import add_cookies
 from gateway.pipeline.gate import Gate
+from gateway.pipeline.login_forms import LoginFormWatch
 from gateway.pipeline.origins import refuse_image
-from gateway.pipeline.passage import Passage
 from gateway.pipeline.visit import LostReply, Visit
 from gateway.proxy.reply import Reply
 from gateway.store.bans import BanKind
@@ -30,7 +30,7 @@ class PublicSite:
     rate_limit: RateLimit | None
     carrier: Carrier
     gate: Gate
-    passage: Passage
+    login_forms: LoginFormWatch
     failban: Failban
     attempts: Attempts
     database: Database
@@ -40,7 +40,7 @@ class PublicSite:
             await self.gate.admit_to_site(visit)
         else:
             self.gate.drop_ended_cookies(visit)
-        reply = await (self.through_door(visit, route) if route.door else self.passage.forward(visit, route))
+        reply = await (self.through_door(visit, route) if route.door else self.login_forms.forward(visit, route))
         # Or the page's own requests would be refused for them.
         add_cookies(reply, self._leftovers(visit, reply))
         return reply
@@ -48,7 +48,7 @@ class PublicSite:
     def _leftovers(self, visit: Visit, reply: Reply) -> list[str]:
         if visit.only_reported or not visit.dead_cookies or self.carrier.issued(Answer(reply), 0).credentials:
             return []
-        return self.carrier.clearing(visit.dead_cookies, secure=visit.secure)
+        return self.carrier.clearing(visit.dead_cookies, secure=visit.secure, host=visit.host)
 
     async def through_door(self, visit: Visit, route: Route) -> Reply:
         refuse_image(visit)
@@ -56,7 +56,7 @@ class PublicSite:
         await visit.body.read(_MOST_DOOR_BYTES)
         reservation = await self._reserve(visit, route)
         try:
-            return await self.passage.forward(visit, route, within=ANSWER_LIMIT if reservation else None)
+            return await self.login_forms.forward(visit, route, within=ANSWER_LIMIT if reservation else None)
         finally:
             if reservation:
                 with suppress(DatabaseUnavailable):

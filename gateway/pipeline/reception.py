@@ -9,9 +9,12 @@ from urllib.parse import urlsplit
 
 from structlog.typing import FilteringBoundLogger
 
-from gateway.cms.calls import CmsCalls, Conversation, Misfit
-from gateway.cms.credentials import BEARER, Credential, Issue
+from gateway.cms.calls import CmsCalls
+from gateway.cms.conversation import Conversation, Misfit
+from gateway.cms.credential import BEARER, Credential
+from gateway.cms.credentials import Issue
 from gateway.cms.passwords import as_hashed
+from gateway.cms.prefix import Prefix
 from gateway.cms.profile import Profile
 from gateway.cms.session import CmsSession, Identity
 from gateway.guards.accounts import Accounts
@@ -19,6 +22,7 @@ from gateway.guards.admission import Admission, Admitted, Applicant, Challenged,
 from gateway.guards.attempts import Attempt, Attempts, Reservation
 from gateway.guards.devices import Devices
 from gateway.guards.factors.proofs import Passed
+from gateway.guards.learned_cookies import LearnedCookies
 from gateway.guards.logouts import Logouts
 from gateway.guards.passwords import Passwords
 from gateway.guards.verification import Verifier
@@ -41,10 +45,13 @@ class Arrival:
     cms: CmsSession
     issue: Issue
     carried_sessions: frozenset[str] = frozenset()
-    # Whether the site's members come through this door, and whether only they may.
+    # Whether the site's members come through this door.
     members: bool = False
     set_password: bool = False
-    members_only: bool = False
+    # On a route that nobody declared, the CMS has been asked already.
+    identity: Identity | None = None
+    # The form is the site's own, and may take other names than the CMS's.
+    is_foreign: bool = False
     password: str | None = field(default=None, repr=False)
     sso: bool = False
     # What the reply to a password looks like. A site may give a session to any visitor, after a wrong one too.
@@ -68,6 +75,7 @@ class Reception:
     challenges: ChallengeDesk
     passwords: Passwords
     verifier: Verifier
+    learned: LearnedCookies
     database: Database
     log: FilteringBoundLogger
 
@@ -78,15 +86,16 @@ class Reception:
             if applicant is None:
                 await self.release(arrival.reservation)
                 return True
+            await self.learned.learn(arrival.issue.new_scopes, from_editor=not applicant.is_member)
             decision, _ = await self._decide(applicant, reply)
         except Refusal as refusal:
             if isinstance(refusal, Misfit):
                 hint = "A sign-in was withheld. Check upstream.profile and upstream.admin_path against the CMS."
                 self.log.error("profile_misfit", cause=refusal.cause, hint=hint)
-            await self._discard(arrival.cms)
+            await self.discard(arrival.cms)
             raise
         if isinstance(decision, TurnedDown):
-            await self._discard(arrival.cms)
+            await self.discard(arrival.cms)
             if decision.refusal:
                 raise decision.refusal
             return False
@@ -121,7 +130,7 @@ class Reception:
             if not isinstance(decision, Admitted):
                 raise (isinstance(decision, TurnedDown) and decision.refusal) or Refusal(Reason.CHALLENGE_UNKNOWN)
         except Refusal:
-            await self._discard(applicant.cms)
+            await self.discard(applicant.cms)
             raise
         self._welcome(visit, held.reply, held.cookie_lifetime, applicant, decision)
         return held.reply, cms
@@ -133,17 +142,15 @@ class Reception:
     async def _identify(self, arrival: Arrival, reply: Reply) -> Applicant | None:
         """None for a session that is nobody's, such as a failed callback leaves. It stays out of the registry."""
         attempt = arrival.reservation.attempt
-        identity = await self._whoami(arrival)
+        identity = arrival.identity or await self._whoami(arrival)
         roles = identity.roles + identity.unsure_roles
         is_member = self.profile.has_no_rights(roles) if arrival.members else self.profile.is_member(roles)
         if not identity.name:
             if is_member and arrival.members:
                 return None
             raise Misfit("the CMS did not say who signed in")
-        if arrival.members_only and not is_member:
-            hint = "A form that the profile does not declare signed in more than a member. Declare it as a login route."
-            self.log.warning("undeclared_door", account=identity.name, hint=hint)
-            raise Refusal(Reason.FORBIDDEN, "this account must sign in on the admin's own login page")
+        if self.profile.tells_id and not identity.cms_id:
+            identity = await self.database.query(partial(self.accounts.with_known_id, identity=identity))
         typed = as_hashed(arrival.password or "", self.profile.password_fold)
         password, mark = None, self.devices.mark(identity.cms_id or identity.name, typed)
         if not is_member:
@@ -163,6 +170,7 @@ class Reception:
             password=password,
             sso=arrival.sso,
             mark=mark,
+            is_undeclared=arrival.identity is not None,
             registered=not is_member or self.profile.credentials.everywhere or BEARER in arrival.cms.newest,
             to_hold=HeldSignIn(
                 reply,
@@ -179,14 +187,17 @@ class Reception:
     async def _whoami(self, arrival: Arrival) -> Identity:
         """The name that was typed is believed only if a probe or the reply shows a sign-in."""
         try:
-            talk = await self.cms.run(self.profile.whoami, Conversation(arrival.cms))
+            talk = await self.cms.ask_who(Conversation(arrival.cms, tries_after_crash=True))
         except Misfit as misfit:
             if arrival.seems_failed and misfit.turned_down:
                 raise NobodySignedIn from None
             raise
         identity = self.cms.identity_in(talk, arrival.reservation.attempt.name)
+        needs_name = not self.profile.tells_name and (arrival.is_foreign or (identity.roles and not identity.name))
+        if needs_name and (name := await self.cms.name_of(arrival.cms)):
+            return replace(identity, name=name)
         can_show = any(call.role or "name" in call.take for call in self.profile.whoami)
-        is_shown = identity.roles or identity.cms_id or talk.first("name")
+        is_shown = identity.roles or identity.cms_id or self.cms.name_in(talk)
         if is_shown or not can_show or (arrival.seems_signed_in and not arrival.seems_failed):
             return identity
         if identity.unsure_roles and not arrival.seems_failed:
@@ -209,6 +220,8 @@ class Reception:
 
     async def _reissue(self, cms: CmsSession, reply: Reply) -> CmsSession:
         call = self.profile.credentials.reissue
+        if any(rule.owner_keys for rule in self.profile.credentials.cookies):
+            raise Refusal(Reason.RATE_LIMITED, "two sign-ins in one second got the same cookie", retry_after=1)
         if call is None or BEARER not in cms.newest:
             raise Misfit("the CMS gave this login the credential of another session")
         # Such tokens differ only by the second in which they were made.
@@ -217,7 +230,7 @@ class Reception:
         reply.rewrite(cms.newest[BEARER], renewed.newest[BEARER])
         return renewed
 
-    async def _discard(self, cms: CmsSession) -> None:
+    async def discard(self, cms: CmsSession) -> None:
         # Nobody holds its credentials, so there is no harm if this fails.
         with suppress(DatabaseUnavailable):
             await self.logouts.end_now(cms)
@@ -230,7 +243,7 @@ class Reception:
             self._lead_away_from_panel(visit, reply)
         else:
             # It lives as long as the CMS's own cookie, so that closing the browser means the same for both.
-            cookies.append(visit.own_cookie(SESSION_COOKIE, applicant.own_cookie.value, lifetime))
+            cookies += visit.session_cookies(applicant.own_cookie.value, lifetime)
             reply.headers[STARTED_HEADER] = "started"
         if visit.cookie(REASON_COOKIE):
             cookies.append(visit.own_cookie(REASON_COOKIE, ""))
@@ -242,7 +255,10 @@ class Reception:
             return
         with suppress(ValueError):
             path = urlsplit(reply.headers.get("Location", "")).path
-            if any(f"{path}/".startswith(f"{visit.base_path}{panel.path}/") for panel in self.profile.browser.panels):
+            inside = path.removeprefix(visit.base_path) if path.startswith(f"{visit.base_path}/") else ""
+            prefix, browser = Prefix.of(self.profile.prefix, inside), self.profile.browser
+            page = prefix.remove_from(inside) if prefix else inside
+            if page not in browser.member_pages and any(f"{page}/".startswith(f"{p.path}/") for p in browser.panels):
                 reply.headers["Location"] = f"{visit.base_path}/"
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from gateway.cms.bodies import MOST_UNAUTHENTICATED_BYTES, without_files
-from gateway.cms.calls import CmsCalls, Conversation
+from gateway.cms.calls import CmsCalls
+from gateway.cms.conversation import Conversation
 from gateway.cms.message import Answer, BodyNeeded, Question
 from gateway.cms.replies import parse_json
 from gateway.cms.route import Route
@@ -148,6 +149,7 @@ class Recorder:
             return None
         with suppress(Refusal):
             if cms := await self.database.query(lambda tx: self.sessions.inside_cms(tx, session)):
+                cms = self.cms.on_site(cms, visit.host, visit.prefix)
                 talk = await self.cms.run(state.ask, Conversation(cms, visit.target.path, {"id": ids}))
                 return _state(talk.answer, state)
         return None

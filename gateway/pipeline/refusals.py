@@ -8,13 +8,15 @@ from string import Template
 from typing import Protocol
 from urllib.parse import urlencode
 
-from gateway.cms.calls import Misfit
+from gateway.cms.conversation import Misfit
 from gateway.cms.credentials import Carrier
 from gateway.cms.profile import Errors, Panel, Profile
 from gateway.cms.route import RouteKind
+from gateway.config.settings import Settings
 from gateway.events.bus import Events
 from gateway.events.event import Event, Kind, Result
-from gateway.pipeline.visit import CHALLENGE_COOKIE, OWN_PREFIX, REASON_COOKIE, SESSION_COOKIE, STAY_COOKIE, Visit
+from gateway.guards.devices import Devices
+from gateway.pipeline.visit import CHALLENGE_COOKIE, DEVICE_COOKIE, OWN_PREFIX, REASON_COOKIE, STAY_COOKIE, Visit
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
 
@@ -34,11 +36,13 @@ class Wording(Protocol):
 
 class Refusals:
     def __init__(
-        self, profile: Profile, reload_header: str, carrier: Carrier, wording: Wording, events: Events
+        self, profile: Profile, settings: Settings, carrier: Carrier, devices: Devices, wording: Wording, events: Events
     ) -> None:
         self._errors = profile.errors
         self._panels = profile.browser.panels
-        self._reload_header = reload_header
+        self._hides_login = bool(settings.upstream.login_path and profile.browser.hides_moved_login)
+        self._devices = devices
+        self._reload_header = settings.sessions.reload_header
         self._carrier = carrier
         self._wording = wording
         self._events = events
@@ -84,11 +88,13 @@ class Refusals:
             # A browser stays on its page after a 204, so the script can cover the form and nothing typed is lost.
             return Reply.own(204)
         if refusal.status == 401:
+            if self._hides_login and not self._has_been_in(visit, refusal):
+                return self._wording.page(Refusal(Reason.NOT_FOUND), visit.language, None)
             return self._to_login_page(visit)
         if refusal.reason is Reason.SECOND_FACTOR_REQUIRED:
             return _redirect(303, f"{visit.base_path}{OWN_PREFIX}verify")
         if expired and (page := self._panel(visit).password_page):
-            return _redirect(303, visit.base_path + page)
+            return _redirect(303, visit.on_this_site(page))
         if route and route.password and not route.login:
             return self._wording.page(refusal, visit.language, self._form_url(visit), to_form=True)
         return self._wording.page(refusal, visit.language, self._login_url(visit) if route and route.login else None)
@@ -124,7 +130,7 @@ class Refusals:
 
     def _to_login_page(self, visit: Visit) -> Reply:
         panel, target = self._panel(visit), visit.target.raw
-        location = visit.base_path + panel.login_page
+        location = visit.on_this_site(panel.login_page)
         if visit.is_own:
             # For the injected script: a panel would return only to a page of its own.
             location += "?" + urlencode({"gateway_return": visit.target.path.removeprefix(OWN_PREFIX)})
@@ -133,30 +139,39 @@ class Refusals:
             location += "?" + urlencode({panel.return_parameter: back}, safe="/")
         return _redirect(302 if visit.method in ("GET", "HEAD") else 303, location)
 
-    def _login_url(self, visit: Visit) -> str:
+    def _has_been_in(self, visit: Visit, refusal: Refusal) -> bool:
+        """By what the caller cannot make up."""
+        had_session = refusal.reason not in (Reason.LOGIN_REQUIRED, Reason.SESSION_UNKNOWN)
+        return had_session or bool(self._devices.read(visit.cookie(DEVICE_COOKIE)).ids)
+
+    def _login_url(self, visit: Visit) -> str | None:
         panel, target = self._panel(visit), visit.target
-        keeps_query = target.path == panel.login_page and target.query.startswith(f"{panel.return_parameter}=")
-        return visit.base_path + (target.raw.partition("&")[0] if keeps_query else panel.login_page)
+        page = visit.on_this_site(panel.login_page)
+        if visit.base_path + target.path != page:
+            return None if self._hides_login else page
+        keeps_query = target.query.startswith(f"{panel.return_parameter}=")
+        return visit.base_path + target.raw.partition("&")[0] if keeps_query else page
 
     def _form_url(self, visit: Visit) -> str:
         # Only the path is used, so the link stays on this site whatever the header says.
         found = re.fullmatch(r"https?://[^/]+(/(?![/\\])[!-~]*)", visit.headers.get("Referer", ""))
-        return found[1] if found else f"{visit.base_path}{self._panel(visit).path.rstrip('/')}/"
+        return found[1] if found else visit.on_this_site(f"{self._panel(visit).path.rstrip('/')}/")
 
     def _panel(self, visit: Visit) -> Panel:
         return next((panel for panel in self._panels if _lies_in(visit, panel)), self._panels[0])
 
     def _parting_cookies(self, visit: Visit, reason: Reason) -> list[str]:
-        cookies = self._carrier.clearing(visit.dead_cookies, secure=visit.secure)
+        cookies = self._carrier.clearing(visit.dead_cookies, secure=visit.secure, host=visit.host)
         if not visit.has_newer_session:
             cookies.append(visit.own_cookie(REASON_COOKIE, reason.value, _REASON_COOKIE_LIFETIME))
         if visit.is_own and not self._carrier.bearers(visit.headers):
-            cookies.append(visit.own_cookie(SESSION_COOKIE, ""))
+            cookies += visit.session_cookies("")
         return cookies
 
 
 def _lies_in(visit: Visit, panel: Panel) -> bool:
-    return f"{visit.target.path}/".startswith(f"{panel.path.rstrip('/')}/")
+    path = visit.prefix.remove_from(visit.target.path) if visit.prefix else visit.target.path
+    return f"{path}/".startswith(f"{panel.path.rstrip('/')}/")
 
 
 def _is_plain_look(visit: Visit) -> bool:

@@ -4,19 +4,23 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 
-from gateway.cms.calls import Misfit
-from gateway.cms.credentials import BEARER, Carrier, Issue
+from gateway.cms.conversation import Misfit
+from gateway.cms.credential import BEARER
+from gateway.cms.credentials import Carrier, Issue
 from gateway.cms.inquiry import Unverified
 from gateway.cms.message import Answer
 from gateway.cms.names import spelling
 from gateway.cms.profile import Profile
 from gateway.cms.session import CmsSession, Identity
+from gateway.guards.learned_cookies import LearnedCookies
 from gateway.guards.logouts import Logouts
 from gateway.guards.sessions import Sessions
 from gateway.guards.verification import Verifier
 from gateway.pipeline.caching import keep_private
 from gateway.pipeline.visit import Visit
+from gateway.proxy.cookies import set_cookies, withhold_cookies
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
 from gateway.store.database import Database, DatabaseUnavailable
@@ -43,6 +47,7 @@ class Renewals:
     sessions: Sessions
     verifier: Verifier
     logouts: Logouts
+    learned: LearnedCookies
     database: Database
 
     @asynccontextmanager
@@ -77,6 +82,7 @@ class Renewals:
         if issue.is_ambiguous:
             raise _signed_in_another()
         if cms == old:
+            visit.renewed = issue.credentials
             return Renewed(old)
         if not self.carrier.belong_to(issue.credentials, session.account.cms_id):
             raise Misfit("the CMS renewed the session for another account")
@@ -87,7 +93,15 @@ class Renewals:
                 return Renewed(old)
             await self.logouts.end_now(cms)
             raise _signed_in_another()
+        visit.renewed = issue.credentials
         return await self._register(visit, session, Renewed(cms, identity), issue, reply)
+
+    async def adopt(self, session: Session, issue: Issue, reply: Reply) -> None:
+        """For credentials from any other route, which the CMS has shown to be the same account's."""
+        keep_private(reply)
+        if not await self.database.write(partial(self._try_to_register, session=session, issue=issue)):
+            # The session has ended, or another has the very same cookie. The caller keeps the one that it has.
+            withhold_cookies(reply.headers, [credential.kind for credential in issue.credentials])
 
     async def conclude(self, session: Session, renewed: Renewed) -> None:
         """After all else that follows from the request. Raises if the session has ended."""
@@ -125,16 +139,18 @@ class Renewals:
             return spelling(identity.name, folds) == spelling(account.name, folds)
         # The CMS says no name. But a renewal gains no role, and a login replaces the CSRF token.
         csrf = self.profile.browser.csrf
-        is_login = csrf is not None and not set(answer.select(f"cookie.{csrf.cookie}")) <= {visit.cookie(csrf.cookie)}
+        tokens = csrf.tokens_in(set_cookies(answer.headers, 0)) if csrf else {}
+        is_login = any(visit.cookie(name) != value for name, value in tokens.items())
         return roles.issuperset(identity.roles) and not is_login
 
-    async def _register(self, visit: Visit, session: Session, renewed: Renewed, issue: Issue, reply: Reply) -> Renewed:
-        async def register(tx: Transaction) -> bool | None:
-            if await self.sessions.is_taken(tx, issue.credentials, session):
-                return None
-            return await self.sessions.renew(tx, session, issue.credentials)
+    async def _try_to_register(self, tx: Transaction, session: Session, issue: Issue) -> bool | None:
+        """None if they are another session's."""
+        if await self.sessions.is_taken(tx, issue.credentials, session):
+            return None
+        return await self.sessions.renew(tx, session, issue.credentials)
 
-        is_live = await self.database.write(register)
+    async def _register(self, visit: Visit, session: Session, renewed: Renewed, issue: Issue, reply: Reply) -> Renewed:
+        is_live = await self.database.write(partial(self._try_to_register, session=session, issue=issue))
         if is_live is not None:
             return Renewed(renewed.cms, renewed.identity, is_registered=is_live)
         # Another session got the very same token in this second. The caller keeps the one it has.

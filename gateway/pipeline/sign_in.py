@@ -1,14 +1,17 @@
 """The sign-in flow: every route that makes a session comes through here."""
 
+import asyncio
 from dataclasses import dataclass, replace
 
-from gateway.clock import Clock
-from gateway.cms.calls import Conversation
-from gateway.cms.credentials import Carrier, Credential, Issue
-from gateway.cms.fields import encode_fields
+from gateway.cms.conversation import Conversation
+from gateway.cms.credential import Credential
+from gateway.cms.credentials import Carrier, Issue
+from gateway.cms.fields import content_type_of, encode_fields
+from gateway.cms.guess import GuessScanner
 from gateway.cms.login import MOST_LOGIN_BYTES, LoginRequest
 from gateway.cms.message import Answer, Question
-from gateway.cms.profile import Profile
+from gateway.cms.names import likeness
+from gateway.cms.profile import Encoding, Profile
 from gateway.cms.route import Login, Route
 from gateway.cms.router import Router
 from gateway.cms.session import CmsSession
@@ -17,11 +20,11 @@ from gateway.guards.devices import Devices
 from gateway.guards.sessions import Sessions
 from gateway.pipeline.forward import Forwarder
 from gateway.pipeline.gate import Gate
+from gateway.pipeline.issuance import Issuance
 from gateway.pipeline.password_check import PasswordCheck
 from gateway.pipeline.reception import Arrival, NobodySignedIn, Reception
 from gateway.pipeline.screening import Screening
 from gateway.pipeline.visit import DEVICE_COOKIE, LostReply, Visit
-from gateway.proxy.cookies import sent_cookies
 from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target
 from gateway.refusal import Reason, Refusal
@@ -38,19 +41,19 @@ class SignIn:
     carrier: Carrier
     forwarder: Forwarder
     gate: Gate
+    issuance: Issuance
     reception: Reception
     password_check: PasswordCheck
     screening: Screening
     devices: Devices
     attempts: Attempts
     sessions: Sessions
-    clock: Clock
 
     async def run(self, visit: Visit, route: Route, rules: Login) -> Reply:
         await self.screening.refuse_if_banned(visit)
         proof = self.devices.read(visit.cookie(DEVICE_COOKIE))
         carried = await self.gate.carried_sessions(visit)
-        self.gate.pass_only(visit, self._kept(visit, rules))
+        visit.target = self.carrier.without_credentials(visit.target)
         cms = visit.new_cms_session()
         # A callback holds no password, and may be signed: it goes on as it came.
         login, body = None, await visit.body.read(_MOST_CALLBACK_BYTES if rules.sso else MOST_LOGIN_BYTES)
@@ -60,6 +63,8 @@ class SignIn:
             )
             body = self._encode(visit, route, login, cms)
             self.router.confirm(route, visit.method, Target.parse(login.target), visit.headers, body, visit.reader)
+        if self.profile.login_forms and not route.password:
+            await self._refuse_second_guess(visit, body, login.name if login else None)
         password = login.fields.get(rules.password or "") if login else None
         if route.password:
             question = Question(self.profile, visit.method, visit.target, visit.headers, body, visit.reader)
@@ -68,10 +73,15 @@ class SignIn:
 
         reservation = await self.attempts.reserve(Attempt(visit.caller, proof, login.name if login else None))
         try:
-            reply = await self.forwarder.exchange(visit, body, ANSWER_LIMIT, login.target if login else None)
+            # Only now, since it may take calls to the CMS.
+            self.gate.pass_only(visit, await self._kept(visit, rules))
+            reply, issue = await self._exchange(visit, rules, body, login.target if login else None)
             answer = Answer(reply)
-            issue = self._earned(visit, rules, answer)
-            failed = not (login and login.is_blank) and answer.may_show(rules.failed)
+            looks_signed_in = self.issuance.looks_like_a_login(visit, answer, issue)
+            is_open = answer.shows(rules.pending) or (
+                rules.is_foreign and self.profile.browser.csrf and looks_signed_in
+            )
+            failed = not (is_open or (login and login.is_blank)) and answer.may_show(rules.failed)
             if not issue.credentials:
                 return await self._not_signed_in(reservation, reply, failed=failed)
             has_name = bool(login and login.name is not None)
@@ -85,7 +95,8 @@ class SignIn:
                 password=password,
                 sso=rules.sso,
                 seems_failed=has_name and answer.may_show(rules.failed),
-                seems_signed_in=not has_name or self._replaces_csrf_token(visit, answer),
+                seems_signed_in=not has_name or looks_signed_in,
+                is_foreign=rules.is_foreign,
             )
             try:
                 if await self.reception.receive(visit, arrival, reply) or login is None:
@@ -100,47 +111,66 @@ class SignIn:
             raise
         return await self._as_wrong_password(visit, route, login, cms)
 
-    async def check_for_undeclared(self, visit: Visit, reply: Reply) -> None:
-        """Where the public site honours the cookie, a plugin's own login form may sign in members, and nobody else."""
-        if not self.carrier.everywhere:
-            return
-        issue = self.carrier.issued(Answer(reply), self.clock.now())
-        if issue.credentials and not await self.sessions.find(issue.credentials):
-            attempt = Attempt(visit.caller, self.devices.read(visit.cookie(DEVICE_COOKIE)), None)
-            cms = visit.new_cms_session().renewed(issue.credentials)
-            reservation = Reservation(attempt, None, None, self.clock.now())
-            await self.reception.receive(
-                visit, Arrival(reservation, cms, issue, members=True, members_only=True), reply
-            )
+    async def _refuse_second_guess(self, visit: Visit, body: bytes, counted: str | None) -> None:
+        """A plugin that takes its own form on any path would try it first, and it would be counted for nobody."""
+        scanner = GuessScanner(visit.headers, visit.target.query, self.profile.dialect)
+        await scanner.read(body)
+        guess, own = scanner.guess, likeness(counted or "")
+        if guess and scanner.passwords > bool(counted) and (guess.is_muddled or {*map(likeness, guess.names)} != {own}):
+            raise Refusal(Reason.BAD_REQUEST, "the request holds another form's name and password too")
 
-    def _kept(self, visit: Visit, rules: Login) -> list[Credential]:
+    async def _kept(self, visit: Visit, rules: Login) -> list[Credential]:
         """A callback or a second step finds its state in the session that the first step began."""
-        if not (visit.only_reported or rules.confirms or (rules.sso and not self.carrier.everywhere)):
+        has_state = visit.only_reported or rules.confirms or (rules.sso and not self.carrier.everywhere)
+        # A visitor's session may hold the form's CSRF token, or a cart.
+        if not (has_state or self.profile.browser.csrf):
             return []
         self.gate.drop_ended_cookies(visit)
         cookies = [found for found in self.carrier.presented(visit.headers, visit.target) if found.is_cookie]
-        return list({cookie.kind: cookie for cookie in cookies}.values())
+        cookies = list({cookie.kind: cookie for cookie in cookies}.values())
+        return cookies if has_state or await self._is_visitor_s(visit, cookies) else []
 
-    def _earned(self, visit: Visit, rules: Login, answer: Answer) -> Issue:
-        issue = self.carrier.issued(answer, self.clock.now())
+    async def _is_visitor_s(self, visit: Visit, cookies: list[Credential]) -> bool:
+        """With a session that has rights, a wrong password could pass for a right one."""
+        if not cookies or await self.sessions.find(cookies):
+            return False
+        identity = await self.issuance.who(visit.new_cms_session().renewed(cookies))
+        return not (identity and (identity.roles or identity.unsure_roles or identity.name))
+
+    async def _exchange(self, visit: Visit, rules: Login, body: bytes, target: str | None) -> tuple[Reply, Issue]:
+        reply = await self.forwarder.exchange(visit, body, ANSWER_LIMIT, target)
+        issue = await self._earned(visit, rules, Answer(reply))
+        is_signed = any(self.carrier.cookies.owner_in(each.value) for each in issue.credentials)
+        if is_signed and rules.password and await self.sessions.find(issue.credentials):
+            # Such cookies differ only by the second in which they were made.
+            await asyncio.sleep(1)
+            reply = await self.forwarder.exchange(visit, body, ANSWER_LIMIT, target)
+            issue = await self._earned(visit, rules, Answer(reply))
+        return reply, issue
+
+    async def _earned(self, visit: Visit, rules: Login, answer: Answer) -> Issue:
+        issue = self.issuance.known(answer)
         if answer.shows(rules.pending):
             return replace(issue, credentials=())
         if answer.shows(rules.confirms):
             return replace(issue, credentials=issue.credentials or tuple(visit.credentials))
-        # A cookie that the CMS merely sends back was not issued here, and must not become good by that.
-        return replace(issue, credentials=tuple(found for found in issue.credentials if found not in visit.credentials))
+        if rules.is_foreign or not answer.may_show(rules.failed):
+            is_lacking = not issue.credentials and answer.status < 400 and not rules.is_foreign
+            issue = await self.issuance.found(visit, answer, under_any_name=is_lacking)
+            issue = issue if issue.credentials else self.issuance.supposed(visit, answer)
+        return replace(issue, credentials=tuple(found for found in issue.credentials if self._is_new(visit, found)))
 
-    def _replaces_csrf_token(self, visit: Visit, answer: Answer) -> bool:
-        """As a login does, where the profile names one. A malformed token is replaced on any request."""
-        if (csrf := self.profile.browser.csrf) is None:
-            return True
-        old = [cookie.value for cookie in sent_cookies(visit.headers) if cookie.name == csrf.cookie]
-        new = answer.select(f"cookie.{csrf.cookie}")
-        are_sound = all(value.isascii() and value.isalnum() and {len(value)} == set(map(len, new)) for value in old)
-        return bool(old) and are_sound and set(old).isdisjoint(new)
+    def _is_new(self, visit: Visit, found: Credential) -> bool:
+        """A session that the CMS merely sends back was not issued here, and must not become good by that."""
+        owner_in = self.carrier.cookies.owner_in
+        is_same_owner = (owner := owner_in(found.value)) and owner == owner_in(visit.cookie(found.kind) or "")
+        return found not in visit.credentials and not is_same_owner
 
     def _encode(self, visit: Visit, route: Route, login: LoginRequest, cms: CmsSession) -> bytes:
-        return encode_fields(login.fields | Conversation(cms).fill_all(route.set), self.profile.encoding, visit.headers)
+        encoding = self.profile.encoding
+        if login.rules.is_foreign:
+            encoding = Encoding.JSON if content_type_of(visit.headers)[0] == "application/json" else Encoding.FORM
+        return encode_fields(login.fields | Conversation(cms).fill_all(route.set), encoding, visit.headers)
 
     async def _not_signed_in(self, reservation: Reservation, reply: Reply, *, failed: bool) -> Reply:
         if failed or reply.status != _TOO_MANY_REQUESTS:
@@ -156,6 +186,6 @@ class SignIn:
         body = self._encode(visit, route, login.with_wrong_password(), cms)
         reply = await self.forwarder.exchange(visit, body, ANSWER_LIMIT, login.target)
         answer = Answer(reply)
-        if self.carrier.issued(answer, self.clock.now()).credentials and not answer.may_show(login.rules.failed):
+        if self.issuance.known(answer).credentials and not answer.may_show(login.rules.failed):
             raise Refusal(Reason.ACCOUNT_LOCKED)
         return reply

@@ -7,8 +7,10 @@ from enum import Enum, auto
 
 from aiohttp import web
 
-from gateway.cms.credentials import Credential
+from gateway.cms.cookie_scopes import CookieScopes
+from gateway.cms.credential import Credential
 from gateway.cms.fields import FieldReader
+from gateway.cms.prefix import Prefix
 from gateway.cms.route import Route, RouteKind
 from gateway.cms.session import CmsSession
 from gateway.events.event import Caller
@@ -30,7 +32,9 @@ CHALLENGE_COOKIE = "gateway_challenge"
 REASON_COOKIE = "logout_reason"
 # Set by the injected script as a form is sent: if the session has ended, the page would rather stay.
 STAY_COOKIE = "gateway_stay"
-OWN_COOKIES = frozenset((SESSION_COOKIE, DEVICE_COOKIE, CHALLENGE_COOKIE, REASON_COOKIE, STAY_COOKIE))
+# Only the CMS gets it.
+SELF_CALL_COOKIE = "gateway_self_call"
+OWN_COOKIES = frozenset((SESSION_COOKIE, DEVICE_COOKIE, CHALLENGE_COOKIE, REASON_COOKIE, STAY_COOKIE, SELF_CALL_COOKIE))
 
 ROUTE_LABELS = (*(kind.value for kind in RouteKind), "gateway", "unknown")
 
@@ -65,7 +69,12 @@ class Visit:
     body: Body
     # The sub-path that the CMS lies under. The target is without it.
     base_path: str
+    began_at: float
+    # On a network whose sites share the CMS's cookie across hosts, they share the gateway's too.
+    shared_cookies: CookieScopes | None = None
     target: Target = _NOWHERE
+    # The site's or the language's, in the target.
+    prefix: Prefix | None = None
     reader: FieldReader = field(default_factory=FieldReader)
     # It is under /_gateway/.
     is_own: bool = False
@@ -73,6 +82,8 @@ class Visit:
     session: Session | None = None
     # Those that go on to the CMS.
     credentials: Collection[Credential] = ()
+    # Those in the reply that the CMS has confirmed to be the session's.
+    renewed: Collection[Credential] = ()
     # The CMS's cookies that a refusal should clear.
     dead_cookies: Sequence[str] = ()
     # The browser has a live session, whatever else is refused.
@@ -87,6 +98,7 @@ class Visit:
     passed_over: Refusal | None = None
     websocket: bool = False
     is_machine: bool = False
+    is_self_call: bool = False
     # The names of those that it changes, where the CMS had to be asked.
     accounts_concerned: Sequence[str] = ()
     account_effects: frozenset[AccountEffect] | None = None
@@ -120,7 +132,9 @@ class Visit:
     @property
     def acting(self) -> Caller:
         """The caller, with the account that its session proves."""
-        return self.caller.acting_as(self.session.account, self.session.id) if self.session else self.caller
+        if (session := self.session) is None:
+            return self.caller
+        return self.caller.acting_as(session.account, session.id, session.impersonates and session.impersonates.name)
 
     @property
     def speaking(self) -> Caller:
@@ -178,10 +192,22 @@ class Visit:
     def device_cookie(self, value: str) -> str:
         return self.own_cookie(DEVICE_COOKIE, value, DEVICE_LIFETIME)
 
-    def own_cookie(self, name: str, value: str, lifetime: float | None = None) -> str:
+    def session_cookies(self, value: str, lifetime: float | None = None) -> list[str]:
+        """Set-Cookie values for the gateway's session. An empty `value` deletes it."""
+        if self.shared_cookies and (domain := self.shared_cookies.domain_for(self.host)):
+            return [self.own_cookie(SESSION_COOKIE, ""), self.own_cookie(SESSION_COOKIE, value, lifetime, domain)]
+        return [self.own_cookie(SESSION_COOKIE, value, lifetime)]
+
+    def on_this_site(self, path: str) -> str:
+        """A path of the profile, as browsers reach it on this site of a network, or in this language."""
+        return self.base_path + (self.prefix.add_to(path) if self.prefix else path)
+
+    def own_cookie(self, name: str, value: str, lifetime: float | None = None, domain: str = "") -> str:
         """A Set-Cookie value for one of the gateway's cookies. An empty `value` deletes it."""
         path, readable = self.base_path or "/", name == REASON_COOKIE
-        return cookie_header(name, value, lifetime=lifetime, path=path, readable=readable, secure=self.secure)
+        return cookie_header(
+            name, value, lifetime=lifetime, path=path, domain=domain, readable=readable, secure=self.secure
+        )
 
     def new_cms_session(self) -> CmsSession:
         return CmsSession(self.provenance.address_text, self.scheme, self.host)

@@ -36,15 +36,21 @@ class Body:
         self._start = b""
         self._whole = not request.body_exists
         self._asked = False
-        self._inspector: Callable[[bytes], None] | None = None
+        self._inspectors: list[Callable[[bytes], None]] = []
+        self._holds_back = False
 
     async def inspect(self, inspector: Callable[[bytes], None]) -> None:
         """It is shown each piece before the CMS is, and then an empty one. It may raise a Refusal."""
-        self._inspector = inspector
+        self._holds_back = True
+        await self.observe(inspector)
+
+    async def observe(self, observer: Callable[[bytes], None]) -> None:
+        """Likewise, but the CMS does not wait for what it finds."""
+        self._inspectors.append(observer)
         async for piece in in_slices(self._start):
-            inspector(piece)
+            observer(piece)
         if self._whole:
-            inspector(b"")
+            observer(b"")
 
     def replace(self, body: bytes) -> None:
         self._replacement = body
@@ -76,7 +82,7 @@ class Body:
             return self._replacement
         if self._whole:
             return self._start
-        return self._stream_behind_inspector() if self._inspector else self._stream()
+        return self._stream_behind_inspector() if self._holds_back else self._stream()
 
     async def _stream(self) -> AsyncIterator[bytes]:
         if self._start:
@@ -98,12 +104,12 @@ class Body:
         chunk = await self._receive(patience)
         if not self._request.content.at_eof():
             await asyncio.sleep(0)  # A read refills aiohttp's buffer, so with tiny chunks none would ever wait.
-        if self._inspector:
+        for inspector in self._inspectors:
             try:
                 async for piece in in_slices(chunk):
-                    self._inspector(piece)
+                    inspector(piece)
                 if not chunk:
-                    self._inspector(b"")
+                    inspector(b"")
             except Refusal as refusal:
                 self.fault = refusal
                 raise

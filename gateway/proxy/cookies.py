@@ -21,6 +21,8 @@ class SetCookie:
     name: str
     value: str
     lifetime: float | None
+    domain: str = ""
+    path: str = "/"
 
     @property
     def deletes(self) -> bool:
@@ -62,7 +64,8 @@ def set_cookies(headers: Headers, now: float) -> list[SetCookie]:
             lifetime = int(attributes["max-age"])
         elif (date := parsedate_tz(attributes.get("expires", ""))) and 1 <= date[0] <= 9999:
             lifetime = mktime_tz(date) - now
-        found.append(SetCookie(*_split(pair), lifetime))
+        domain, path = attributes.get("domain", "").lstrip(".").lower(), attributes.get("path") or "/"
+        found.append(SetCookie(*_split(pair), lifetime, domain, path))
     return found
 
 
@@ -73,10 +76,19 @@ def withhold_cookies(headers: Headers, names: Collection[str]) -> None:
 
 
 def cookie_header(
-    name: str, value: str, *, secure: bool, lifetime: float | None = None, path: str = "/", readable: bool = False
+    name: str,
+    value: str,
+    *,
+    secure: bool,
+    lifetime: float | None = None,
+    path: str = "/",
+    domain: str = "",
+    readable: bool = False,
 ) -> str:
     """A Set-Cookie value. An empty `value` deletes the cookie."""
     parts = [f"{name}={value}", f"Path={path}", "SameSite=Lax"]
+    if domain:
+        parts.append(f"Domain={domain}")
     if not value:
         parts += ["Max-Age=0", "Expires=Thu, 01 Jan 1970 00:00:00 GMT"]
     elif lifetime is not None:

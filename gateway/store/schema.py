@@ -9,7 +9,7 @@ from gateway.store.tables import PREFIX, state
 
 VERSION_TABLE = f"{PREFIX}alembic_version"
 # The number of the newest migration.
-SCHEMA = 6
+SCHEMA = 7
 TOO_NEW = "a newer release has migrated the database, and this one cannot run on it; upgrade admin-gateway"
 
 

@@ -1,7 +1,9 @@
 """Sessions, and the digests of the credentials issued to them."""
 
+import json
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, RowMapping, false, func, or_, select, true, union
 
@@ -22,6 +24,15 @@ _ENDED_COOKIES = (
 )
 
 
+class Impersonated(NamedTuple):
+    """The account that the CMS takes a session for, while that is not its own."""
+
+    cms_id: str | None
+    name: str
+    # Since the session was last its own.
+    since: float
+
+
 @dataclass(frozen=True)
 class Session:
     id: str
@@ -40,11 +51,13 @@ class Session:
     proved_at: float | None = None
     # It began with a single sign-on, and no password.
     sso: bool | None = None
+    impersonates: Impersonated | None = None
 
     @classmethod
     def from_row(cls, row: RowMapping) -> "Session":
         values = {column.name: row[column] for column in _COLUMNS}
         reason = values.pop("end_reason")
+        values["impersonates"] = values["impersonates"] and Impersonated(*json.loads(values["impersonates"]))
         return cls(**values, account=Account.from_row(row), end_reason=Reason(reason) if reason else None)
 
 
@@ -115,6 +128,9 @@ class SessionQueries(Queries):
 
     async def note_proof(self, session_id: str, now: float) -> None:
         await self._update(session_id, proved_at=now)
+
+    async def note_impersonation(self, session_id: str, other: Impersonated | None) -> None:
+        await self._update(session_id, impersonates=other and json.dumps(other))
 
     async def forget_proofs(self, account_id: str, spared: str | None = None) -> None:
         others = (sessions.c.account_id == account_id) & (sessions.c.id != (spared or ""))

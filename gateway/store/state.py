@@ -1,6 +1,7 @@
 """What replicas coordinate by: the revision and its log of changes, the lease, receipts and keys."""
 
-from collections.abc import Collection
+import json
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -18,6 +19,7 @@ class Topic(StrEnum):
     SESSION = "session"
     BAN = "ban"
     POLICY = "policy"
+    COOKIES = "cookies"
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,13 @@ class StateQueries(Queries):
 
     async def set_cms(self, kind: str) -> None:
         await self._run(state.update().values(cms=kind))
+
+    async def cookies(self) -> list[list[str]]:
+        """The name, Domain and Path of each."""
+        return list(json.loads((await self._run(select(state.c.cookies))).scalar() or "[]"))
+
+    async def set_cookies(self, cookies: Sequence[Sequence[str]]) -> None:
+        await self._run(state.update().values(cookies=json.dumps(cookies)))
 
     async def leave_receipt(self, receipt: str, now: float) -> None:
         await self._run(_ADD_RECEIPT, {"id": receipt, "made_at": now})

@@ -52,6 +52,7 @@ state = Table(
     Column("leader", Id),
     Column("lease_until", Moment, nullable=False),
     Column("cms", String(32)),
+    Column("cookies", Text),
 )
 
 changes = Table(
@@ -140,6 +141,7 @@ sessions = Table(
     Column("verified_at", Moment, nullable=False, server_default="0"),
     Column("renewing_until", Moment),
     Column("doubted_at", Moment),
+    Column("impersonates", Text),
     *(
         Index(f"ix_{PREFIX}sessions_live_{name}", "ended_at", "member", name)
         for name in ("active_at", "created_at", "verify_at")

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field
 
-from gateway.cms.credentials import BEARER
+from gateway.cms.credential import BEARER
 from gateway.cms.profile import Browser
 from gateway.config.settings import Settings
 from gateway.guards.factors.paper_codes import as_typed

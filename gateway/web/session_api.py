@@ -75,7 +75,7 @@ class SessionApi:
         idle_timeout = self.settings.idle_timeout
         status = SessionStatus(
             account=SignedIn(id=account.id, name=account.name, email=account.email, roles=account.roles),
-            operator=self.operators.on_record(account),
+            operator=None if session.impersonates else self.operators.on_record(account),
             idle_seconds_left=round(expiry.idle_at(session) - now, 3),
             lifetime_seconds_left=None if math.isinf(lifetime_left) else round(lifetime_left, 3),
             # Under a short timeout, the warning must not open at once, nor before a heartbeat could be sent.

@@ -8,7 +8,7 @@ import jwt
 import pytest
 from playwright.async_api import expect
 
-from gateway.cms.credentials import BEARER, Credential
+from gateway.cms.credential import BEARER, Credential
 from tests.support.cms import Account
 from tests.support.countries import write_countries
 from tests.support.history import COUNTRIES, FIREFOX, SAFARI, live_a_week

@@ -42,11 +42,12 @@ class Client:
         self.http, self.url, self.cms, self.address, self.agent = http, url, cms, address, agent
         self.cookies = {}
         self.token = None
+        self.host = None
 
     def copy(self, **changes):
         """Someone who holds what this caller holds right now."""
         other = Client(self.http, self.url, self.cms, self.address, self.agent)
-        vars(other).update({"cookies": dict(self.cookies), "token": self.token} | changes)
+        vars(other).update({"cookies": dict(self.cookies), "token": self.token, "host": self.host} | changes)
         return other
 
     def bare(self):
@@ -62,6 +63,8 @@ class Client:
 
     async def send(self, method, target, headers=(), **options):
         own = {"X-Forwarded-For": self.address, "User-Agent": self.agent}
+        if self.host:
+            own["Host"] = self.host
         if self.cookies:
             own["Cookie"] = "; ".join(f"{name}={value}" for name, value in self.cookies.items())
         if self.token:

@@ -15,7 +15,7 @@ from yarl import URL
 from gateway.app import run_gateway
 from gateway.cli import main
 from gateway.clock import Clock
-from gateway.cms.credentials import BEARER, Credential
+from gateway.cms.credential import BEARER, Credential
 from gateway.cms.loader import load_settings
 from gateway.cms.session import CmsSession
 from gateway.config.loader import gather

@@ -5,6 +5,7 @@ import itertools
 import json
 import re
 from contextlib import contextmanager
+from pathlib import Path
 
 from tests.support.cms import PASSWORD, Account, Ways
 from tests.support.wordpress_server import CURRENT, Site
@@ -38,6 +39,10 @@ class WordPress(Ways):
             yield
         finally:
             path.unlink()
+
+    def stand_in_for(self, name):
+        """A small plugin that does on the wire what a well-known one does."""
+        return self.plugin((Path(__file__).with_name("wordpress_plugins") / f"{name}.php").read_text())
 
     async def new_account(self, role="editor", name=None):
         name = name or f"{role}{next(self._numbers)}"
@@ -96,6 +101,7 @@ class WordPress(Ways):
 
 
 @contextmanager
-def run_wordpress(folder, mariadb, sub_path="", release=CURRENT):
-    with Site(folder, mariadb, release, sub_path).serving() as site:
+def run_wordpress(folder, mariadb, sub_path="", release=CURRENT, network=None):
+    """`network` is "sub-directory" or "sub-domain"."""
+    with Site(folder, mariadb, release, sub_path, network).serving() as site:
         yield WordPress(site)

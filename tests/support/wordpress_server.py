@@ -16,6 +16,20 @@ _SITE = Path(__file__).with_name("wordpress_site")
 _INSTALL = "apt-get install nginx-light php-fpm php-cli php-gd php-mysql php-xml php-mbstring"
 _ROOT = "usr/share/wordpress"
 _LIBRARIES = ("libjs-underscore", "libjs-cropper", "php-getid3")
+NETWORK_HOST = "cms.example.test"
+_NETWORK_SETTINGS = """<?php
+$_SERVER['HTTP_HOST'] ??= '{host}';
+$_SERVER['REQUEST_URI'] ??= '/';
+define('MULTISITE', true);
+define('SUBDOMAIN_INSTALL', {by_sub_domain});
+define('DOMAIN_CURRENT_SITE', '{host}');
+define('PATH_CURRENT_SITE', '/');
+"""
+_NETWORK_REWRITES = r"""
+if (!-e $request_filename) {
+    rewrite ^/[^/]+(/wp-.*|/.*\.php)$ $1 last;
+}
+"""
 
 
 @dataclass(frozen=True)
@@ -36,7 +50,8 @@ LEGACY = Release(series="6.1", suite="bookworm", packages=("wordpress-theme-twen
 class Site:
     """A copy of WordPress's code and a database, both its own, so that a test may change either."""
 
-    def __init__(self, folder, mariadb, release, sub_path):
+    def __init__(self, folder, mariadb, release, sub_path, network=None):
+        self._network = network
         self.folder, self.sub_path, self.port = folder, sub_path, reserved_port()
         self.url = f"http://127.0.0.1:{self.port}{sub_path}"
         self.code, self.mail_file = folder / "root" / sub_path.strip("/"), folder / "mail"
@@ -46,6 +61,7 @@ class Site:
             "DB_SOCKET": str(mariadb.folder / "socket"),
             "MAIL_FILE": str(self.mail_file),
             "SITE_CODE": str(self.code),
+            "SITE_HOST": NETWORK_HOST if network else "localhost",
             "SUB_PATH": sub_path,
         }
         self._copy_code(release)
@@ -75,6 +91,8 @@ class Site:
         fpm = require(f"php-fpm{series}", "php-fpm", install=_INSTALL, also_in=["/usr/sbin"])
         nginx = require("nginx", install=_INSTALL, also_in=["/usr/sbin"])
         self.manage("install")
+        if self._network:
+            self._make_network(str(self._network == "sub-domain").lower())
 
         php = [fpm, "--nodaemonize", "--force-stderr", "--allow-to-run-as-root", "-y", self._configured("php-fpm.conf")]
         web = [nginx, "-e", "stderr", "-p", self.folder, "-c", self._configured("nginx.conf")]
@@ -82,9 +100,14 @@ class Site:
         with (
             # Killed outright, php-fpm would leave its workers behind.
             running(php, log, listening, stop=signal.SIGTERM, env=self._environment),
-            running(web, log, lambda: answers(f"{self.url}/wp-login.php")),
+            running(web, log, lambda: answers(f"{self.url}/wp-includes/js/wp-api.js")),
         ):
             yield self
+
+    def _make_network(self, by_sub_domain):
+        self.manage("network", NETWORK_HOST, by_sub_domain)
+        (self.code / "network.php").write_text(_NETWORK_SETTINGS.format(by_sub_domain=by_sub_domain, host=NETWORK_HOST))
+        (self.folder / "network.conf").write_text(_NETWORK_REWRITES)
 
     def _configured(self, name):
         values = {"FOLDER": self.folder, "PORT": self.port, "SUB_PATH": self.sub_path}

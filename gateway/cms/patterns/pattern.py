@@ -2,6 +2,7 @@
 
 import re
 import time
+from collections.abc import Iterator
 from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any
@@ -67,6 +68,14 @@ class Pattern:
 
     def search(self, text: str) -> Match | None:
         return self._plain.search(text) if self._is_quick(text) else self._in_time(text, whole=False)
+
+    def matches(self, text: str, most: int) -> Iterator[Match]:
+        """Each is looked for in what follows the last."""
+        for _ in range(most):
+            if (found := self.search(text)) is None:
+                return
+            yield found
+            text = text[max(found.end(), 1) :]
 
     def fullmatch(self, text: str) -> Match | None:
         return self._plain.fullmatch(text) if self._is_quick(text) else self._in_time(text, whole=True)

@@ -1,6 +1,9 @@
 # Django's admin: a form and a session cookie. Outside the admin the cookie is the site's own business.
 cms: django
 admin_path: /admin
+login_path: "{admin}/login/"
+# A language, as i18n_patterns puts it.
+prefix: ^(/(?!api/|app/)[a-z]{2,3}(?:[-_@]\w{2,8}){0,2})(?={admin}/)
 encoding: form
 names: {fold: [trim, nfkc]}
 password_ends_sessions: true
@@ -8,7 +11,20 @@ top_role: administrator
 protect: ["{admin}/**"]
 
 credentials:
-  cookies: [{name: sessionid}]
+  cookies:
+    - name: sessionid
+      # A key in a database, a cache or a file; or the session itself, signed.
+      renamed: (?=.*[g-z])[a-z0-9]{32}|\.?[\w-]++:\w++:[\w-]{27,}
+      owner_keys: [_auth_user_id, _auth_user_hash]
+
+login_forms:
+  name: [username, login, email]
+  # On to a second step, by a redirect, within a wizard or in an API's answer.
+  pending:
+    status: [302, 303]
+    where: {header.location: '^[^?]*(?i:2fa|mfa|otp|two.?factor|confirm-email)'}
+    or: {status: [200, 401], where: {text: 'name="token-otp_token"|"is_pending": ?true'}}
+  token: {from: text, pattern: '^\s*\{.{0,2000}?"(?:\w*token|access|key|jwt)":\s*"(eyJ[\w.-]+|[a-z0-9]{32,})"'}
 
 routes:
   - kind: login
@@ -79,11 +95,18 @@ routes:
       gone: *no_such_user
   - {method: POST, path: "{admin}/auth/group/**", ok: {status: 302}, account: {everyone: true}}
 
+  # django-hijack, where its documentation mounts it.
+  - {method: POST, path: "/**/hijack/{acquire,release}/", impersonates: true}
+
   # Where Django's documentation mounts the admin's password reset. It runs on an anonymous session.
   - {kind: anonymous, path: "{admin}/password_reset/**", credentials: all}
 
 fit:
-  - call: {path: "{admin}/login/", ok: {status: 200, where: {input.csrfmiddlewaretoken: "", text: 'id="login-form"'}}}
+  - call:
+      path: "{admin}/login/"
+      ok: {status: 200, where: {input.csrfmiddlewaretoken: "", text: 'id="login-form"'}}
+      # The site may have a login page of its own, to which the admin's leads.
+      otherwise: {path: "{admin}/jsi18n/", ok: {status: 302, where: {header.location: '{admin}/login/\?next='}}}
     hint: >-
       Django's admin is not at {admin}, so it is NOT guarded: set upstream.admin_path.
       For Wagtail, use the profile wagtail. After a 400 or a 301, set public_url.
@@ -95,6 +118,10 @@ advice:
       path: "{admin}/login/"
       headers: {X-CSRFToken: "{random}", Origin: "{origin}"}
       cookies: {csrftoken: "{random}"}
+      ok: {status: [200, 302]}
+      otherwise:
+        - &login_form {path: "{admin}/login/", optional: true, take: &token {token: input.csrfmiddlewaretoken}}
+        - {method: POST, path: "{admin}/login/", headers: &with_token {X-CSRFToken: "{token}", Origin: "{origin}"}}
     hint: Add the public URL to Django's CSRF_TRUSTED_ORIGINS, or every login will be answered 403.
 
 # Django has no "who am I": the name is the one typed, and roles can only be probed.
@@ -104,21 +131,44 @@ whoami:
   - {path: "{admin}/auth/user/add/", role: user-manager, narrows: administrator, ok: {status: 200, where: {text: 'id="user_form"'}}}
   - {path: "{admin}/jsi18n/", role: staff, ok: {status: 200, where: {header.content-type: javascript}}}
 
+# The login page names whoever posts its form, empty, with a session.
+identify:
+  - &own_form {path: "{admin}/password_change/", optional: true, take: *token}
+  - *login_form
+  - method: POST
+    path: "{admin}/login/"
+    headers: {X-CSRFToken: "{token}", Origin: "{origin}", Accept-Language: en}
+    take:
+      name:
+        from: text
+        unescape: true
+        # In English, and in the languages that put it likewise.
+        pattern: >-
+          (?x)class="errornote">\s*+(?:\S++[ ]++){1,6}?
+          (?:as|als|nom|como|come|com[ ]a|som|jako[ ]uživatel|jako|ako|kao|ca|как|як|като|као)[ ]++
+          ([^<\n]+)(?:,[ ](?:but|mais|pero|però|ma|mas|maar|men|ale|ali|dar|однако|але|но|али)[ ]|[ ]angemeldet,|[ ]men[ ]är[ ])
+
 end_session:
   - method: POST
     path: "{admin}/logout/"
     headers: {X-CSRFToken: "{random}", Origin: "{origin}"}
     cookies: {csrftoken: "{random}"}
     ok: {status: [200, 302]}
+    # The token is in a cookie of another name, or in the session.
+    otherwise:
+      - *own_form
+      - *login_form
+      - {method: POST, path: "{admin}/logout/", headers: *with_token, ok: {status: [200, 302]}}
 
 browser:
   panels:
-    - {path: "{admin}", login_page: "{admin}/login/", return_parameter: next, password_page: "{admin}/password_change/"}
+    - {path: "{admin}", login_page: "{login}", return_parameter: next, password_page: "{admin}/password_change/"}
+  other_login_pages: ["{admin}/login/"]
   signed_out_pages: ["{admin}/logout/", "{admin}/password_reset/"]
   edit_forms: form[method=post i]
   # A form that came back with errors.
   unsaved_marks: form[method=post i] :is(.errornote, [aria-invalid=true])
-  csrf: {cookie: csrftoken, field: csrfmiddlewaretoken, header: X-CSRFToken}
+  csrf: {cookie: csrftoken, field: csrfmiddlewaretoken, header: X-CSRFToken, value: '(?=.*[A-Z])[A-Za-z0-9]{32}'}
   own_account_pages: ["{admin}/password_change/"]
 
 # A form that is turned down comes back with 200.

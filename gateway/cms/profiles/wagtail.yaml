@@ -1,6 +1,9 @@
 # Wagtail, and the Django admin that a stock project mounts beside it: one session opens both.
 cms: django
 admin_path: /admin
+login_path: "{admin}/login/"
+# A language, as i18n_patterns puts it.
+prefix: ^(/(?!api/|app/)[a-z]{2,3}(?:[-_@]\w{2,8}){0,2})(?={admin}/|{admin_parent}/django-admin/)
 encoding: form
 names: {fold: [trim, nfkc]}
 password_ends_sessions: true
@@ -12,7 +15,22 @@ values:
   submit_button: [form.action-publish, form.action-submit, form.action-workflow-action, form.action-restart-workflow, form.action-cancel-workflow]
 
 credentials:
-  cookies: [{name: sessionid}]
+  cookies:
+    - name: sessionid
+      # A key in a database, a cache or a file; or the session itself, signed.
+      renamed: (?=.*[g-z])[a-z0-9]{32}|\.?[\w-]++:\w++:[\w-]{27,}
+      owner_keys: [_auth_user_id, _auth_user_hash]
+  # A token of Wagtail's own API.
+  key: (?s).*wagtail_.*
+
+login_forms:
+  name: [username, login, email]
+  # On to a second step, by a redirect, within a wizard or in an API's answer.
+  pending:
+    status: [302, 303]
+    where: {header.location: '^[^?]*(?i:2fa|mfa|otp|two.?factor|confirm-email)'}
+    or: {status: [200, 401], where: {text: 'name="token-otp_token"|"is_pending": ?true'}}
+  token: {from: text, pattern: '^\s*\{.{0,2000}?"(?:\w*token|access|key|jwt)":\s*"(eyJ[\w.-]+|[a-z0-9]{32,})"'}
 
 routes:
   # The copy's form is sent to users/new/. Sent here, it would overwrite the original.
@@ -168,6 +186,12 @@ routes:
       - "{admin}/pages/**/preview/"
       - "{admin}/snippets/*/*/preview/**"
 
+  # django-hijack, where its documentation mounts it.
+  - {method: POST, path: "/**/hijack/{acquire,release}/", impersonates: true}
+
+  # The API lies wherever the site has mounted it.
+  - {kind: machine, path: /**, where: {header.authorization: wagtail_}}
+
   # The password of a private page, or of a private collection of documents.
   - kind: public
     door: login
@@ -189,6 +213,10 @@ advice:
       path: "{admin}/login/"
       headers: {X-CSRFToken: "{random}", Origin: "{origin}"}
       cookies: {csrftoken: "{random}"}
+      ok: {status: [200, 302]}
+      otherwise:
+        - &login_form {path: "{admin}/login/", optional: true, take: &token {token: input.csrfmiddlewaretoken}}
+        - {method: POST, path: "{admin}/login/", headers: &with_token {X-CSRFToken: "{token}", Origin: "{origin}"}}
     hint: Add the public URL to Django's CSRF_TRUSTED_ORIGINS, or every login will be answered 403.
 
 # There is no "who am I": the name is the one typed, and roles can only be probed.
@@ -223,6 +251,23 @@ whoami:
     role: user-manager
     narrows: administrator
 
+# The login page of Django's admin names whoever posts its form, empty, with a session.
+identify:
+  - &own_form {path: "{admin}/account/", headers: {X-Requested-With: XMLHttpRequest}, optional: true, take: *token}
+  - *login_form
+  - method: POST
+    path: "{admin_parent}/django-admin/login/"
+    headers: {X-CSRFToken: "{token}", Origin: "{origin}", Accept-Language: en}
+    take:
+      name:
+        from: text
+        unescape: true
+        # In English, and in the languages that put it likewise.
+        pattern: >-
+          (?x)class="errornote">\s*+(?:\S++[ ]++){1,6}?
+          (?:as|als|nom|como|come|com[ ]a|som|jako[ ]uživatel|jako|ako|kao|ca|как|як|като|као)[ ]++
+          ([^<\n]+)(?:,[ ](?:but|mais|pero|però|ma|mas|maar|men|ale|ali|dar|однако|але|но|али)[ ]|[ ]angemeldet,|[ ]men[ ]är[ ])
+
 # Each admin logs out only the accounts that it admits.
 end_session:
   - method: POST
@@ -230,6 +275,12 @@ end_session:
     headers: {X-CSRFToken: "{random}", Origin: "{origin}"}
     cookies: {csrftoken: "{random}"}
     ok: {status: [200, 302]}
+    # The token is in a cookie of another name, or in the session.
+    otherwise:
+      - *own_form
+      - *login_form
+      - {method: POST, path: "{admin}/logout/", headers: *with_token, ok: {status: [200, 302]}}
+      - {method: POST, path: "{admin_parent}/django-admin/logout/", headers: *with_token, optional: true}
   - method: POST
     path: "{admin_parent}/django-admin/logout/"
     headers: {X-CSRFToken: "{random}", Origin: "{origin}"}
@@ -241,17 +292,18 @@ errors:
 
 browser:
   panels:
-    - {path: "{admin}", login_page: "{admin}/login/", return_parameter: next, password_page: "{admin}/account/"}
+    - {path: "{admin}", login_page: "{login}", return_parameter: next, password_page: "{admin}/account/"}
     - path: "{admin_parent}/django-admin"
       login_page: "{admin_parent}/django-admin/login/"
       return_parameter: next
       password_page: "{admin_parent}/django-admin/password_change/"
+  other_login_pages: ["{admin}/login/"]
   signed_out_pages: ["{admin}/password_reset/", "{admin_parent}/django-admin/logout/", "{admin_parent}/_util/login/"]
   edit_forms: form[method=post i]
   # A form that came back with errors.
   unsaved_marks: form[method=post i] :is(.errornote, [aria-invalid=true])
   saved_events: ["w-autosave:success"]
-  csrf: {cookie: csrftoken, field: csrfmiddlewaretoken, header: X-CSRFToken}
+  csrf: {cookie: csrftoken, field: csrfmiddlewaretoken, header: X-CSRFToken, value: '(?=.*[A-Z])[A-Za-z0-9]{32}'}
   own_account_pages: ["{admin}/account/"]
 
 # A form that is turned down comes back with 200, and an editor without the right is sent to the dashboard.
@@ -269,7 +321,7 @@ writes:
     resource: user
     account: body.username
     unless: &nested {path: /django-admin/(.*/)?django-admin/}    # Django's admin redirects any such path
-    ok: &done {status: 302, where: &not_the_dashboard {header.location: "^(?!{admin}/$)"}, or: *saved_in_place}
+    ok: &done {status: 302, where: &not_the_dashboard {header.location: "^(?!(/[\\w@-]+)?{admin}/$)"}, or: *saved_in_place}
   - {method: POST, path: /**/django-admin/*/*user/*/change/, where: {form._saveasnew: ""}, event: user_created, resource: user, account: body.username, unless: *nested, ok: *done}
   - {method: POST, path: "{admin}/users/edit/*/", event: user_updated, resource: user, id: path.1, ok: *done}
   - {method: POST, path: "/**/django-admin/*/*user/*/{change,password}/", event: user_updated, resource: user, id: path.2, unless: *nested, ok: *done}
@@ -286,6 +338,13 @@ writes:
     id: body._selected_action
     unless: *nested
     ok: *done
+  - method: POST
+    path: "{admin}/api-tokens/new/"
+    event: api_token_created
+    resource: api_token
+    id: body.name
+    ok: {status: 200, where: {text: 'id="api-token-value"'}}
+  - {method: *any_write, path: "{admin}/api-tokens/delete/*/", event: api_token_deleted, resource: api_token, id: path.1, ok: *done}
   - method: *any_write
     path: ["{admin}/groups/**", "/**/django-admin/auth/group/{,add/,*/change/,*/delete/}"]
     resource: role

@@ -2,9 +2,14 @@
 # A script is matched with any suffix, and a door under any prefix too, since web servers run them there.
 cms: wordpress
 admin_path: /wp-admin
+login_path: "{admin_parent}/wp-login.php"
 encoding: form
 dialect: php
 paths: {ignore_case: true}
+# A site of a network. Its web server drops one segment of any name, and Apache any number before a script.
+prefix: >-
+  (?isx)^{admin_parent}(?!/wp-admin/(?!wp-admin/))(
+  /(?![^/]*\.php/)[^/]++(?=/(?:wp-admin|wp-login\.php|wp-json)(?:/|$))|(?:/[\w-]++){2,16}?(?=/wp-admin/[\w/-]*\.php))
 names:
   fold: [trim, lower]
   # WordPress would swap these or cut them out of the name, escapes and entities even after it has dropped accents.
@@ -18,6 +23,21 @@ top_role: administrator
 method_overrides: [query._method, header.x-http-method-override]
 status_hidden_by: query._envelope
 member_roles: [subscriber, customer]
+capabilities:
+  # Reading, and taking part in a forum.
+  harmless: exist|read|level_0|spectate|participate|read_private_\w+|(publish|edit)_(topics|replies)|assign_topic_tags
+  editorial: >-
+    (?x)(edit|publish|delete)_(others_|published_|private_)?(posts|pages|products)|moderate_comments|unfiltered_\w+|import|export|
+    (list|create|edit|promote|delete|remove)_users|\w+_(plugins|themes|core)|edit_(theme_options|files)|
+    manage_(options|categories|network\w*|woocommerce)
+  judged_roles: [subscriber, customer]
+
+login_forms:
+  # The Two-Factor plugin's form, or any other on the login page; Wordfence's question before a login.
+  pending: &second_step
+    status: 200
+    where: {text: '(?s)^(?!.*(?:id="login_error"|name="pwd"))(?:.*(?:name="wp-auth-nonce"|<body class="login .*<form )|\{"login":1)'}
+  token: {from: text, pattern: '^\s*\{.{0,200}?"(?i:token|jwt|\w*_?(?:access|auth)_?token)":\s*"(eyJ[\w.-]+|\w{32,})"'}
 
 values:
   nonce: [header.x-wp-nonce, query._wpnonce]
@@ -31,15 +51,19 @@ values:
 
 credentials:
   everywhere: true
+  calls_itself: true
   cookies:
-    - {pattern: "wordpress_logged_in_[0-9a-f]{32}", path: [/, "{admin_parent}/"]}
+    - pattern: wordpress_logged_in_[0-9a-f]{32}
+      path: [/, "{admin_parent}/"]
+      # Constants can give the cookies any name. WordPress signs the whole value, so it has no other form.
+      value: '(?s)([^|]++)\|\d++\|[^|]*+\|[0-9a-f]{64}'
     - {pattern: "wordpress_(sec_)?[0-9a-f]{32}", path: ["{admin}", "{admin_parent}/wp-content/plugins"]}
   # Application passwords, and whatever a plugin takes there.
   key: .+
 
 routes:
   # The lists of posts obey rest_route too, and a web server hands a missing file to index.php.
-  - path: ["{admin}/**", /**/wp-login.php/**, "{admin_parent}/wp-login/**"]
+  - path: ["{admin}/**", /**/wp-login.php/**, "{admin_parent}/wp-login/**", "{login_glob}"]
     where: {value.rest_route: ""}
     unless: {path: '^{admin}/admin-(ajax|post)\.php$'}
     refuse: rest_route is not accepted on this path
@@ -47,7 +71,7 @@ routes:
   - {path: /**/*.php/**, where: {path: '(?is)\.php/.*(\?|\.php(/|$))'}, refuse: a script's name is followed by another's or by a question mark}
   - {path: /**, where: {path: '[\x00-\x1f]'}, refuse: a control character is not accepted in a path}
   # After a wrong password the login page puts its path in a cookie, and so can be made to fail for those alone.
-  - path: &login [/**/wp-login.php/**, "{admin_parent}/wp-login/**"]
+  - path: &login [/**/wp-login.php/**, "{admin_parent}/wp-login/**", "{login_glob}"]
     where: {path: '[,;]|^.{100}|^(?:{admin_parent})?+.*[^ -~]'}
     refuse: the login's path is too long, or holds a comma, a semicolon or a letter beyond ASCII
   # WordPress would take these for no login, and the gateway for one.
@@ -64,6 +88,7 @@ routes:
     path: "{admin}/profile.php"
     where: {target: '^[^?]*$', body.action: ^update$}
     when_expired: true
+    members: true
     ok: &saved {status: 302, where: {header.location: "[?&]updated=1"}}
     rotates: true
     password: &form_password
@@ -73,8 +98,10 @@ routes:
       ask: &may_edit
         - &nonce
           path: "{admin}/admin-ajax.php?action=rest-nonce"
-          take: {nonce: {from: text, pattern: '^\s*(\w+)\s*$'}}
-          denied: {status: 400, where: {text: '^\s*0\s*$'}}
+          # A plugin may print a warning or a byte order mark before it.
+          ok: {status: 200, where: {text: &a_nonce '([0-9a-f]{10})\s*$'}}
+          take: {nonce: {from: text, pattern: *a_nonce}}
+          denied: &nobody {status: 400, where: {text: '(^|\W)0\s*$'}}
         - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/{which}&context=edit&_fields=id"
           headers: {X-WP-Nonce: "{nonce}"}
           ok: {status: 200, where: {header.allow: POST}}
@@ -89,12 +116,22 @@ routes:
           take: {id: body.id, name: body.username, email: body.email, rights: body.roles}
       gone: &no_such_user {status: 404, where: {body.code: ^rest_user_invalid_id$}}
   - method: POST
+    path: "{admin}/user/profile.php"
+    where: {target: '^[^?]*$', body.action: ^update$}
+    members: true
+    ok: *saved
+    rotates: true
+    password: *form_password
+    account: *form_user
+  - method: POST
     path: "{admin}{,/network,/user}/{profile,user-edit}.php/**"
     ok: *saved
     rotates: true
     password: *form_password
     account: *form_user
-  - {method: GET, path: "{admin}/profile.php", unless: {target: '\?(?!updated=1$)'}, when_expired: true}
+  - {method: GET, path: "{admin}/profile.php", unless: {target: '\?(?!updated=1$)'}, when_expired: true, members: true}
+  # With the links that confirm a new address, or take it back.
+  - {method: GET, path: "{admin}{,/user}/profile.php", unless: {target: '[?&](?!(updated|newuseremail|dismiss|_wpnonce|error|wp_http_referer|user_switched|switched_back)=)'}, members: true}
   - {method: POST, path: "{admin}{,/network}/user-new.php/**", password: {new: body.pass1, is_first: true}}
   - path: "{admin}/users.php/**"
     where: {value.action: ^dodelete$}
@@ -109,12 +146,12 @@ routes:
   - kind: background
     path: "{admin}/admin-ajax.php/**"
     needs_session: false
-    where: {header.cookie: wordpress, value.action: ^heartbeat$}
-  - {method: POST, path: "{admin}/admin-ajax.php", where: {header.cookie: wordpress, value.action: ^generate-password$}, needs_session: false, when_expired: true}
+    where: {header.cookie: &signed_in '(?i)wordpress.(logged|sec|[0-9a-f]{32})|(\||%7c)[0-9a-f%]{64}', value.action: ^heartbeat$}
+  - {method: POST, path: "{admin}/admin-ajax.php", where: {header.cookie: *signed_in, value.action: ^generate-password$}, needs_session: false, when_expired: true}
   # "Log Out Everywhere"
   - path: "{admin}/admin-ajax.php/**"
     needs_session: false
-    where: {header.cookie: wordpress, value.action: ^destroy-sessions$}
+    where: {header.cookie: *signed_in, value.action: ^destroy-sessions$}
     account: {id: body.user_id, or_own: true, ask: *show_user}
   - {path: "{admin}/admin-{ajax,post}.php/**", needs_session: false}
 
@@ -132,7 +169,24 @@ routes:
     method: POST
     path: *login
     where: {body.pwd: ""}
-    login: {name: log, password: pwd, failed: {status: 200}, members: true}
+    login:
+      name: log
+      password: pwd
+      # Membership plugins lead back to a page of their own.
+      failed: {status: 200, or: {status: [302, 303], where: {header.location: '(?i)[?&][^&]*(fail|err|invalid|incorrect)'}}}
+      pending: *second_step
+      members: true
+  # The Two-Factor plugin's code.
+  - kind: login
+    method: POST
+    path: *login
+    where: {value.action: ^(validate|backup)_2fa$}
+    login: {failed: {status: 200, where: {text: 'id="login_error"'}}, members: true}
+  # Its question to an editor who is about to change their own.
+  - {path: *login, where: {query.action: ^revalidate_2fa$}, unless: {method: POST}}
+  - {method: POST, path: *login, where: {value.action: ^revalidate_2fa$}, canonical: true}
+  # The User Switching plugin.
+  - {method: GET, path: *login, where: {query.action: ^switch_(to_user|to_olduser|off)$}, impersonates: true}
 
   # Every other form there is written anew, so that PHP cannot find a password in it that the gateway did not see.
   - kind: public
@@ -144,13 +198,13 @@ routes:
     # The login page, with the message and without the form. A link also dies when a newer one is asked for.
     ok: &was_reset
       status: 200
-      where: {header.set-cookie: test_cookie, text: '(?s)^(?!.*id="resetpassform").*class="[^"<>]*reset-pass'}
+      where: {header.set-cookie: "=WP(%20|\\+)Cookie", text: '(?s)^(?!.*id="resetpassform").*class="[^"<>]*reset-pass'}
     password: &reset_password
       new: body.pass1
       is_reset: true
-      id: {from: header.cookie, pattern: 'wp-resetpass-[0-9a-f]{32}=[^;]+'}
+      id: {from: header.cookie, pattern: 'wp-resetpass-[^=;]*+=[^;]+'}
       ask:
-        path: "{admin_parent}/wp-login.php?action=rp"
+        path: "{login}?action=rp"
         headers: {Cookie: "{which}"}
         take: {name: {from: text, pattern: 'id="user_login" value="([^"]*)"'}}
     failed: {status: 302}
@@ -183,15 +237,21 @@ routes:
   - kind: logout
     path: *login
     where: {query.action: ^logout$}
-    ok: {status: 302, where: {header.set-cookie: ^wordpress_logged_in_}}
+    ok: {status: 302, where: {header.set-cookie: '^wordpress_logged_in_|^wp-postpass_[^=]*=(%20|\+);'}}
     failed: {status: 403}    # no nonce: WordPress asks first
-    genuine: {raw_target: '^{admin_parent}/wp-login\.php\?action=logout&(redirect_to=[^&]*&)?_wpnonce=\w+$'}
+    genuine: {raw_target: '^({admin_parent}(/[\w-]+)?/wp-login\.php|{login})\?action=logout&(redirect_to=[^&]*&)?_wpnonce=\w+$'}
   - {path: *login, where: {query.action: ^confirm_admin_email$}}
   # With a live cookie, the login page would make a second session and ask for no password.
   - kind: anonymous
     path: *login
     unless: {query.action: ^(lostpassword|retrievepassword|resetpass|rp|register|confirmaction)$}
     credentials: none
+
+  # Site Health sends a made-up password, to see whether the web server passes the header on.
+  - method: GET
+    path: /**
+    where: {header.authorization: ^Basic dXNlcjpwd2Q=$, value.rest: ^/wp-site-health/v1/tests/authorization-header$}
+    passes_authorization: Basic dXNlcjpwd2Q=
 
   # The REST API's users, by path, by query or by form. Any method can be turned into another.
   - path: /**/wp-json/wp/v2/users/**
@@ -218,7 +278,7 @@ routes:
     account: *rest_user
   - method: POST
     path: /**
-    where: {header.cookie: &signed_in 'wordpress.(logged|sec|[0-9a-f]{32})', form.rest_route: *one_user}
+    where: {header.cookie: *signed_in, form.rest_route: *one_user}
     needs_session: false
     rotates: true
     password: *rest_password
@@ -268,26 +328,58 @@ routes:
   - {path: /**, needs_session: false, where: {query.rest_route: ""}}
 
 fit:
-  - call: {path: "{admin_parent}/wp-login.php", ok: {status: 200, where: {input.pwd: ""}}}
+  - call: {path: "{login}", ok: {status: 200, where: {input.pwd: ""}}}
     hint: >-
-      WordPress's login is not at {admin_parent}/wp-login.php. If WordPress is in a folder, add that to upstream.url
-      or upstream.admin_path. After a redirect, set public_url. A plugin that moves the login needs its own route.
+      WordPress's login is not at {login}. If WordPress is in a folder, add that to upstream.url
+      or upstream.admin_path. After a redirect, set public_url. If a plugin has moved it, set upstream.login_path.
   - call: {path: "{admin}/admin-ajax.php", ok: {status: 400}}
     hint: WordPress's admin is not at {admin}. Set upstream.admin_path to where wp-admin is.
 
 whoami:
-  - *nonce
-  - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/me&context=edit&_fields=id,username,email,roles"
+  - path: "{admin}/admin-ajax.php?action=rest-nonce"
+    ok: {status: 200, where: {text: *a_nonce}}
+    take: {nonce: {from: text, pattern: *a_nonce}}
+    # With the API closed, the admin's pages tell. The name is in the cookie too.
+    otherwise: &by_pages
+      - {path: "{admin}/admin-ajax.php?action=logged-in", ok: {status: [200, 301, 302, 303, 307, 403, 404]}, denied: *nobody}
+      - path: "{admin}/profile.php"
+        ok: {status: [200, 403], or: {status: [301, 302, 303, 307], where: {header.location: '^(?!.*reauth=1)'}}}
+        take: {id: input.checkuser_id, name: input.user_login, email: input.email}
+        denied: {status: 302, where: {header.location: reauth=1}}
+      # WordPress refuses a page before a plugin can lead away from it, so a redirect is a yes that grants nothing.
+      - {path: "{admin}/options-general.php", role: administrator, in_doubt: true, last: true, ok: &a_page {status: 200, where: {text: 'id="adminmenu"'}}, denied: &no_right {status: 403, where: {text: wp-die-message}}}
+      - {path: "{admin}/edit.php?post_type=page&s={random}", role: editor, in_doubt: true, last: true, ok: *a_page, denied: *no_right}
+      - {path: "{admin}/media-new.php", role: author, in_doubt: true, last: true, ok: *a_page, denied: *no_right}
+      - {path: "{admin}/edit.php?s={random}", role: contributor, in_doubt: true, last: true, ok: *a_page, denied: *no_right}
+      - {path: "{admin}/users.php?s={random}", role: user-viewer, in_doubt: true, last: true, ok: *a_page, denied: *no_right}
+      - {path: "{admin}/plugins.php?s={random}", role: plugin-manager, in_doubt: true, last: true, ok: *a_page, denied: *no_right}
+  - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/me&context=edit&_fields=id,username,email,roles,capabilities"
     headers: {X-WP-Nonce: "{nonce}"}
-    take: {id: body.id, name: body.username, email: body.email, roles: body.roles}
-    # Not a firewall's 403. An expired cookie still gets a nonce for an hour.
-    denied: {status: [401, 403], where: {body.code: ^rest_(not_logged_in|cookie_invalid_nonce)$}}
+    ok: {status: 200, where: {body.id: "", body.username: "", text: '"roles":'}}
+    take: {id: body.id, name: body.username, email: body.email, roles: body.roles, capabilities: body.capabilities.*}
+    # An expired cookie still gets a nonce for an hour. A plugin that closes the API may say that nobody is signed in.
+    otherwise: *by_pages
+
+network:
+  exists:
+    # A single site leads from here to its dashboard.
+    - path: "{admin}/user/"
+      ok: {status: 200, where: {text: 'id="wpadminbar"'}}
+      denied: {status: 302, where: {header.location: "{admin}/$"}}
+      take: &sites {sites: {from: text, every: true, pattern: 'href=["'']([^"''<>?]{1,300}{admin}/)["'']'}}
+      otherwise: {path: "{admin_parent}/wp-activate.php", ok: {status: 200, where: {text: 'id="activateform"'}}}
+  rights:
+    - {path: "{admin}/network/site-new.php", role: super-admin, ok: *a_page, denied: {status: [302, 403]}}
+    - {path: "{admin}/options-general.php", role: administrator, narrows: super-admin, ok: *a_page}
+  sites:
+    # To an account that is no member of the main site, its refusal lists the others.
+    - {path: "{admin}/my-sites.php", optional: true, ok: {status: 200, or: {status: 403, where: {text: <table>}}}, take: *sites}
 
 end_session:
-  - path: "{admin_parent}/wp-login.php?action=logout"
+  - path: "{login}?action=logout"
     ok: {status: 403}
     take: {nonce: {from: text, pattern: _wpnonce=(\w+)}}
-  - {path: "{admin_parent}/wp-login.php?action=logout&_wpnonce={nonce}", ok: {status: 302}}
+  - {path: "{login}?action=logout&_wpnonce={nonce}", ok: {status: 302}}
 
 errors:
   body: '{"code": $reason, "message": $message, "data": {"status": $status, "details": $details}}'
@@ -295,12 +387,14 @@ errors:
 browser:
   panels:
     - path: "{admin}"
-      login_page: "{admin_parent}/wp-login.php"
+      login_page: "{login}"
       return_parameter: redirect_to
       password_page: "{admin}/profile.php#password"
   # The post editors say by themselves whether they have unsaved edits.
   edit_forms: form[method=post i]:not(#post)
   own_account_pages: ["{admin}/profile.php"]
+  member_pages: ["{admin}/profile.php"]
+  hides_moved_login: true
 
 writes:
   # Questions that the panel asks with a POST.
@@ -310,7 +404,7 @@ writes:
     skip: true
 
   - method: POST
-    path: /**/wp-login.php/**
+    path: *login
     where: {value.action: ^(lostpassword|retrievepassword)$}
     anyone: true
     event: password_reset_requested

@@ -42,7 +42,7 @@ class FactorPolicy:
 
     def requires(self, roles: Iterable[str]) -> bool:
         required = self.settings.required
-        return required.everyone or not set(required.roles).isdisjoint(roles)
+        return required.everyone or self._accounts.may_have_any(list(roles), required.roles)
 
     def offers_email(self, account: Account) -> bool:
         return Method.EMAIL in self.settings.methods and self.has_mail and bool(account.mail_to)

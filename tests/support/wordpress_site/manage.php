@@ -1,5 +1,6 @@
 <?php
-// manage.php install | manage.php add NAME ROLE PASSWORD | manage.php eval PHP_CODE | manage.php ignored-characters
+// manage.php install | manage.php network DOMAIN BY_SUB_DOMAIN
+// manage.php add NAME ROLE PASSWORD | manage.php eval PHP_CODE | manage.php ignored-characters
 if ($argv[1] === 'install') {
     define('WP_INSTALLING', true);
 }
@@ -12,6 +13,14 @@ if ($argv[1] === 'install') {
     update_option('users_can_register', 1);
     update_option('permalink_structure', '/%postname%/');
     update_option('rewrite_rules', '');
+} elseif ($argv[1] === 'network') {
+    require ABSPATH . 'wp-admin/includes/upgrade.php';
+    require ABSPATH . 'wp-admin/includes/network.php';
+    foreach ($wpdb->tables('ms_global') as $table => $name) {
+        $wpdb->$table = $name;
+    }
+    install_network();
+    populate_network(1, $argv[2], 'owner@example.test', 'Test network', '/', $argv[3] === 'true');
 } elseif ($argv[1] === 'eval') {
     // As `wp eval` does: with the admin's functions, such as wp_delete_user, and nobody signed in.
     require_once ABSPATH . 'wp-admin/includes/admin.php';

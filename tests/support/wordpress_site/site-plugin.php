@@ -1,6 +1,8 @@
 <?php
 // What a real site's plugins add: a shop's own login form, and a single sign-on callback.
 
+// After a test's own plugin, which may choose another.
+add_action('muplugins_loaded', fn() => defined('COOKIEHASH') || define('COOKIEHASH', str_repeat('ab', 16)));
 add_filter('pre_http_request', fn() => new WP_Error('offline'));
 add_filter('pre_wp_mail', fn($_, $mail) => (bool) file_put_contents(getenv('MAIL_FILE'), json_encode($mail) . "\n", FILE_APPEND), 10, 2);
 // The least that bcrypt allows, since the tests log in thousands of times.

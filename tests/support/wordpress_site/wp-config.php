@@ -1,8 +1,11 @@
 <?php
-// The site answers under whichever host it is asked by, so that many gateways can stand before it.
-define('WP_HOME', 'http://' . ($_SERVER['HTTP_HOST'] ?? 'localhost') . getenv('SUB_PATH'));
-define('WP_SITEURL', WP_HOME);
-define('COOKIEHASH', str_repeat('ab', 16));
+// A single site answers under whichever host it is asked by, so that many gateways can stand before it.
+if (is_file(__DIR__ . '/network.php')) {
+    require __DIR__ . '/network.php';
+} else {
+    define('WP_HOME', 'http://' . ($_SERVER['HTTP_HOST'] ?? getenv('SITE_HOST')) . getenv('SUB_PATH'));
+    define('WP_SITEURL', WP_HOME);
+}
 
 define('DB_NAME', getenv('DB_NAME'));
 define('DB_USER', 'root');

@@ -12,7 +12,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from multidict import CIMultiDict, CIMultiDictProxy
 
-from gateway.cms.credentials import BEARER, Carrier, Credential
+from gateway.cms.credential import BEARER, Credential
+from gateway.cms.credentials import Carrier
 from gateway.cms.fields import FieldReader, encode_fields
 from gateway.cms.loader import load_settings
 from gateway.cms.login import LoginRequest

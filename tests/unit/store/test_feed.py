@@ -3,7 +3,7 @@ import asyncio
 import pytest
 from sqlalchemy import event
 
-from gateway.cms.credentials import BEARER, Credential
+from gateway.cms.credential import BEARER, Credential
 from tests.support.lab import HOUR, MINUTE
 
 pytestmark = pytest.mark.every_engine

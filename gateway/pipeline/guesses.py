@@ -1,0 +1,99 @@
+"""Counts guesses on forms that nobody declared. No request is refused for it: only an editor's sign-in is barred."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from gateway.cms.guess import Guess
+from gateway.cms.names import likeness, spelling
+from gateway.cms.profile import Profile
+from gateway.cms.route import Route
+from gateway.cms.session import Identity
+from gateway.guards.accounts import Accounts
+from gateway.guards.attempts import Attempt, Attempts, Reservation
+from gateway.guards.devices import Devices
+from gateway.pipeline.origins import Origins
+from gateway.pipeline.visit import DEVICE_COOKIE, Visit
+from gateway.refusal import Reason, Refusal
+from gateway.store.database import Database
+from gateway.store.transaction import Transaction
+
+
+@dataclass(frozen=True)
+class Tally:
+    """A guess, and the one name that it is counted under."""
+
+    guess: Guess
+    name: str = field(repr=False)
+    at_editor: bool = False
+    # A member's failure, or a form that an editor saves, has only the far higher limit of tries that stay unjudged.
+    counts_fully: bool = False
+    reservation: Reservation | None = None
+    # Why no editor may sign in with it.
+    barred: Refusal | None = None
+
+
+@dataclass
+class Guesses:
+    profile: Profile
+    accounts: Accounts
+    attempts: Attempts
+    devices: Devices
+    origins: Origins
+    database: Database
+
+    async def reserve(self, visit: Visit, route: Route, guess: Guess) -> Tally:
+        name, editors, members = next(iter(guess.names), ""), list[str](), list[str]()
+        try:
+            if not self.database.up:
+                raise Refusal(Reason.DATABASE_UNAVAILABLE)
+            editors, members = await self.database.query_for_stranger(lambda tx: self._known(tx, guess))
+            name = next(iter([*editors, *(each for each in guess.names if each not in members)]), name)
+            if guess.is_muddled or len(editors) > 1 or self.accounts.would_be_rewritten(name):
+                raise Refusal(Reason.BAD_REQUEST, "the form does not say plainly who is signing in")
+            # Else any page could use up its viewer's tries.
+            self.origins.refuse_foreign(visit)
+            if visit.only_reads and (visit.is_embedded or visit.is_foreign_link):
+                raise Refusal(Reason.FORBIDDEN, "a link or an image cannot sign in")
+            is_a_login = not visit.by_editor or bool(editors and not route.password)
+            proof = self.devices.read(visit.cookie(DEVICE_COOKIE))
+            attempt = Attempt(visit.caller, proof, name, spares_address=not (editors and is_a_login))
+            reservation = await self.attempts.reserve(attempt)
+        except Refusal as refusal:
+            return Tally(guess, name, bool(editors), barred=refusal.with_traceback(None))
+        return Tally(guess, name, bool(editors), is_a_login and name not in members, reservation)
+
+    async def count(self, tally: Tally, *, failed: bool) -> None:
+        """The failure that locks the account is answered as any other."""
+        if tally.reservation:
+            with suppress(Refusal):
+                await self.attempts.count(tally.reservation, failed=failed and tally.counts_fully)
+
+    async def release(self, tally: Tally) -> None:
+        if tally.reservation:
+            await self.attempts.release_soon(tally.reservation)
+
+    def was_counted_for(self, tally: Tally, identity: Identity) -> bool:
+        """Else the caller may have added a name to draw the count off the one that the CMS reads."""
+        if likeness(tally.name) in {likeness(each) for each in (identity.name, identity.email) if each}:
+            return True
+        addresses = [name for name in tally.guess.names if "@" in name]
+        return len(tally.guess.names) == 1 or (not identity.email and addresses == [tally.name])
+
+    def is_own_name(self, tally: Tally, identity: Identity) -> bool:
+        folds = self.profile.names.fold
+        return spelling(tally.name, folds) in {
+            spelling(each, folds) for each in (identity.name, identity.email) if each
+        }
+
+    async def _known(self, tx: Transaction, guess: Guess) -> tuple[list[str], list[str]]:
+        """The names that are editors', one for each, and those that are surely members'."""
+        editors: dict[str, str] = {}
+        members = []
+        for name in guess.names:
+            subject = await self.accounts.subject(tx, name)
+            account = subject.account or await tx.accounts.by_likeness(subject.likeness)
+            if account and not self.accounts.is_member(account):
+                editors.setdefault(account.id, name)
+            elif subject.account:
+                members.append(name)
+        return list(editors.values()), members

@@ -1,0 +1,16 @@
+// A shop: a login form that any page takes, a cart, and customers who are kept out of the admin.
+add_action('wp_loaded', function () {
+    if (isset($_GET['add-to-cart'])) {
+        setcookie('wp_woocommerce_session_' . COOKIEHASH, 't_1a|1900000000|1899990000|' . md5(microtime()));
+        exit('added');
+    }
+    if (!isset($_POST['login'], $_POST['username'], $_POST['password'], $_REQUEST['woocommerce-login-nonce'])) {
+        return;
+    }
+    $user = wp_signon(['user_login' => trim($_POST['username']), 'user_password' => $_POST['password']]);
+    if (is_wp_error($user)) {
+        exit('<ul class="woocommerce-error">' . $user->get_error_message() . '</ul>');
+    }
+    wp_redirect(home_url('/my-account/'));
+    exit;
+});
