@@ -109,8 +109,6 @@ class CmsCalls:
                 return await self.run(call.otherwise, talk)
             if call.role and call.in_doubt and not (denied or broken):
                 talk.grant(unconfirmed(call.role))
-                if call.last:
-                    break
             elif call.role and not denied:
                 (talk.unsure_roles if broken else talk.unclear_roles).append(call.role)
             # A broken probe costs a role and no more; a broken step of anything else has to be tried again.

@@ -17,6 +17,7 @@ from gateway.config.settings import UndeclaredLogins
 from gateway.events.log import about
 from gateway.events.redaction import redact_text
 from gateway.guards.attempts import Attempt, Reservation
+from gateway.pipeline.caching import add_cookies
 from gateway.pipeline.gate import Gate
 from gateway.pipeline.guesses import Guesses, Tally
 from gateway.pipeline.issuance import Issuance
@@ -24,7 +25,7 @@ from gateway.pipeline.passage import Passage
 from gateway.pipeline.reception import Arrival, Reception
 from gateway.pipeline.renewal import Renewals
 from gateway.pipeline.visit import DEVICE_COOKIE, Visit
-from gateway.proxy.cookies import set_cookies, withhold_cookies
+from gateway.proxy.cookies import sent_cookies, set_cookies, withhold_cookies
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
 from gateway.store.database import DatabaseUnavailable
@@ -81,6 +82,11 @@ class UndeclaredCredentials:
         if identity is None or (not identity.name and self._is_member(identity)):
             self._note_member(owner)
             return Verdict.MEMBER if tally and self._is_login(visit, reply) else Verdict.NOBODY
+        if owner and any(
+            self.issuance.carrier.cookies.owner_in(each.value) == owner for each in sent_cookies(visit.headers)
+        ):
+            # No sign-in: the CMS has signed anew a cookie of no live session, which may be an ended one's.
+            return self._take_back(visit, reply, issue)
         return await self._receive(visit, reply, issue, identity, tally)
 
     async def is_editor_s_key(self, visit: Visit, token: str) -> bool:
@@ -234,6 +240,13 @@ class UndeclaredCredentials:
         with suppress(DatabaseUnavailable):
             if session := await self._carried(visit):
                 await self.passage.end_if_dropped(visit, session, reply)
+
+    def _take_back(self, visit: Visit, reply: Reply, issue: Issue) -> Verdict:
+        if not visit.only_reported:
+            names = [credential.kind for credential in issue.credentials]
+            withhold_cookies(reply.headers, names)
+            add_cookies(reply, self.issuance.carrier.clearing(names, secure=visit.secure, host=visit.host))
+        return Verdict.NOBODY
 
     def _withhold(self, visit: Visit, reply: Reply) -> Verdict:
         hint = "The admin did not say whose a new cookie is, so the caller did not get it. Run `admin-gateway check`."

@@ -1,6 +1,7 @@
 """The second step of a sign-in, and enrolling: the page, and the routes that it and scripts call."""
 
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, Literal, get_type_hints
@@ -24,6 +25,7 @@ from gateway.pipeline.reception import Reception
 from gateway.pipeline.screening import Screening
 from gateway.pipeline.visit import CHALLENGE_COOKIE, Visit
 from gateway.proxy.reply import Reply
+from gateway.refusal import Refusal
 from gateway.view import View
 from gateway.web.assets import Assets
 from gateway.web.pages import Pages
@@ -136,10 +138,18 @@ class SecondFactor:
         config: dict[str, object] = {
             "challengeId": visit.cookie(CHALLENGE_COOKIE),
             "panel": f"{base}{panel.path.rstrip('/')}/",
-            "loginPage": base + panel.login_page,
+            "loginPage": base + (panel.login_page if await self._may_see_login(visit) else f"{panel.path}/"),
             "handover": self.browser.handover and self.browser.handover.model_dump(),
         }
         return self.pages.frame(visit, "verify", self.assets.url, config, keeps_session=False)
+
+    async def _may_see_login(self, visit: Visit) -> bool:
+        """A site may keep its login page a secret from whoever has not come from there."""
+        if not (self.settings.upstream.login_path and self.browser.hides_moved_login):
+            return True
+        with suppress(Refusal):
+            return bool(await self.desk.show(visit.cookie(CHALLENGE_COOKIE) or ""))
+        return False
 
     async def _answer(self, step: Callable[..., Awaitable[View | Reply]], visit: Visit) -> Reply:
         visit.plain_errors = PAGE_HEADER in visit.headers
@@ -173,11 +183,16 @@ class SecondFactor:
     def _party(self, visit: Visit) -> Party:
         site = self.settings.public_url
         schemes, host = ([site.scheme], site.host) if site else ([visit.scheme, "https"], visit.host.lower())
+        # A site of a network may use the main site's passkeys.
+        hosts = [
+            host,
+            *([visit.host.lower()] if visit.shared_cookies and visit.host.lower().endswith(f".{host}") else []),
+        ]
         try:
             name = (urlsplit(f"//{host}").hostname or "")[:253]
         except ValueError:
             name = ""
-        return Party(name, tuple(origin_of(scheme, host) for scheme in schemes))
+        return Party(name, tuple(origin_of(scheme, each) for scheme in schemes for each in hosts))
 
 
 STEPS: dict[str, Callable[..., Awaitable[View | Reply]]] = {

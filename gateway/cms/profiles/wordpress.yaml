@@ -351,7 +351,7 @@ whoami:
       - {path: "{admin}/edit.php?post_type=page&s={random}", role: editor, in_doubt: true, last: true, ok: *a_page, denied: *no_right}
       - {path: "{admin}/media-new.php", role: author, in_doubt: true, last: true, ok: *a_page, denied: *no_right}
       - {path: "{admin}/edit.php?s={random}", role: contributor, in_doubt: true, last: true, ok: *a_page, denied: *no_right}
-      - {path: "{admin}/users.php?s={random}", role: user-viewer, in_doubt: true, last: true, ok: *a_page, denied: *no_right}
+      - {path: "{admin}/users.php?s={random}", role: user-viewer, last: true, ok: *a_page, denied: *no_right}
       - {path: "{admin}/plugins.php?s={random}", role: plugin-manager, in_doubt: true, last: true, ok: *a_page, denied: *no_right}
   - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/me&context=edit&_fields=id,username,email,roles,capabilities"
     headers: {X-WP-Nonce: "{nonce}"}
@@ -367,13 +367,17 @@ network:
       ok: {status: 200, where: {text: 'id="wpadminbar"'}}
       denied: {status: 302, where: {header.location: "{admin}/$"}}
       take: &sites {sites: {from: text, every: true, pattern: 'href=["'']([^"''<>?]{1,300}{admin}/)["'']'}}
-      otherwise: {path: "{admin_parent}/wp-activate.php", ok: {status: 200, where: {text: 'id="activateform"'}}}
+      # A plugin keeps this account out of the admin.
+      otherwise:
+        path: "{admin_parent}/wp-activate.php"
+        ok: {status: [200, 404], where: {text: 'id="activateform"'}}
+        otherwise: {path: "{admin}/my-sites.php", ok: &lists_sites {status: 200, or: {status: 403, where: {text: <table>}}}}
   rights:
     - {path: "{admin}/network/site-new.php", role: super-admin, ok: *a_page, denied: {status: [302, 403]}}
     - {path: "{admin}/options-general.php", role: administrator, narrows: super-admin, ok: *a_page}
   sites:
     # To an account that is no member of the main site, its refusal lists the others.
-    - {path: "{admin}/my-sites.php", optional: true, ok: {status: 200, or: {status: 403, where: {text: <table>}}}, take: *sites}
+    - {path: "{admin}/my-sites.php", optional: true, ok: *lists_sites, take: *sites}
 
 end_session:
   - path: "{login}?action=logout"

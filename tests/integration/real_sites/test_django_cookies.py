@@ -4,6 +4,7 @@ import pytest
 
 from tests.support.client import PAGE
 from tests.support.django_sites import PANELS, RealDjango, RealWagtail, run_site
+from tests.support.wagtail import Wagtail
 
 pytestmark = pytest.mark.system
 
@@ -81,10 +82,12 @@ async def test_a_cookie_that_the_gateway_never_saw_issued_opens_nothing(lab, sit
     await gateway.client().signed_in(editor)
     outsider = (await gateway.client().past_the_gateway().signed_in(admin)).copy(url=gateway.url)
     assert await outsider.copy().work() == "session_unknown"
-    # Nor does it become good when the CMS sends it back after a wrong password.
+    # Nor does it become good when the CMS sends it back after a wrong password or a change to a cart.
     fields = {"username": editor.name, "password": "Wrong-pass-1"}
-    await cms.post(outsider, cms.login_page, fields, page="/api-auth/login/")
-    assert await outsider.work() != "ok"
+    guesser = outsider.copy()
+    await Wagtail(site).post(guesser, cms.login_page, fields)
+    await outsider.get("/cart/")
+    assert "ok" not in (await guesser.work(), await outsider.work())
     assert len(gateway.events("login")) == 1
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.client import PAGE
-from tests.support.factors import with_app
+from tests.support.factors import Challenge, with_app
 
 pytestmark = pytest.mark.system
 
@@ -49,10 +49,12 @@ async def test_an_editor_who_is_kept_out_of_the_admin_keeps_the_factor_and_gets_
     await with_app(gateway, editor)
     with wordpress.plugin(KEEP_OUT("a_right_that_nobody_has")):
         assert (await gateway.client().log_in(editor)).json["data"]["details"]["methods"][0] == "totp"
-        client = await gateway.client().signed_in(admin)
+        client, app = await with_app(gateway, admin)
         assert (await client.api("GET", "sessions")).reason == "forbidden"
-    client = await gateway.client().signed_in(admin)
-    assert len(await client.items("accounts")) == 2
+    # It was known by its name alone, and is the same account once WordPress tells its id.
+    challenge = await Challenge.of_login(gateway.client(), admin)
+    await challenge.verify(app.next_code())
+    assert len(await challenge.client.items("accounts")) == 2
 
 
 @pytest.mark.parametrize(
