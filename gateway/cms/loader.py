@@ -9,6 +9,7 @@ from typing import Any
 from multidict import CIMultiDict
 
 from gateway.cms.login import either_ending, logins_in_settings
+from gateway.cms.api_prefix import problem_with_api_prefix
 from gateway.cms.profile import Profile
 from gateway.cms.route import RouteKind
 from gateway.cms.router import Router, below
@@ -43,6 +44,8 @@ def load_settings(document: Document) -> tuple[Settings, Profile]:
         if partial:
             _check_paths(document, profile, partial)
             _check_names(document, profile, partial)
+            if problem := problem_with_api_prefix(partial, profile):
+                document.complain(("upstream", "api_prefix"), problem)
             for key, problem in (partial.conflicts() | role_problems(partial, profile)).items():
                 document.complain(tuple(key.split(".")), problem)
     if settings is None or profile is None or document.problems:

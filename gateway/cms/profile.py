@@ -221,6 +221,8 @@ class Profile(Section):
     # Each is the default of a setting under `upstream`, which only a profile that has it takes.
     login_path: UrlPath | None = None
     api_prefix: UrlPath | None = None
+    # Where the admin's own routes are. The API's prefix is public, so it may not overlap any.
+    admin_prefixes: Many[UrlPath] = ()
     encoding: Choice[Encoding]
     dialect: Choice[Dialect] = Dialect.PLAIN
     paths: PathRules = PathRules()

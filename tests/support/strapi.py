@@ -14,13 +14,14 @@ from tests.support.programs import DIRECT, answers, cached, require, reserved_po
 
 _SITE = Path(__file__).with_name("strapi_site")
 _LEGACY = Path(__file__).with_name("strapi_legacy_site")
+_CUSTOM = Path(__file__).with_name("strapi_custom_site")
 _CLI = "node_modules/@strapi/strapi/bin/strapi.js"
 _ROLES = {"editor": "strapi-editor", "admin": "strapi-super-admin"}
 
 
 class Strapi(StrapiWays):
-    def __init__(self, url, folder):
-        self.url, self.folder = url, folder
+    def __init__(self, url, folder, site):
+        self.url, self.folder, self.site = url, folder, site
         self._numbers = itertools.count(1)
         self._owner = Account("owner@example.test")
 
@@ -87,16 +88,28 @@ def _build(site, sources):
     run("node", _CLI, "build", cwd=site, env=_environment(site, site, PORT="1337"))
 
 
+def _customised(built, site):
+    """With `strapi_custom_site/` laid over it. That changes only the server, so the panel is not built again."""
+    shared = ("node_modules", "build")
+    shutil.copytree(built, site, ignore=shutil.ignore_patterns(*shared, "public"))
+    for name in shared:
+        (site / name).symlink_to(built / name)
+    (site / "public/uploads").mkdir(parents=True)
+    return shutil.copytree(_CUSTOM, site, dirs_exist_ok=True)
+
+
 @contextmanager
-def run_strapi(folder, legacy=False, **variables):
+def run_strapi(folder, legacy=False, custom=False, **variables):
     require("node", install="apt-get install nodejs npm (Node.js 20 or later)")
     sources = [_SITE, _LEGACY] if legacy else [_SITE]
     files = [
         (path.name, path.read_bytes()) for source in sources for path in sorted(source.rglob("*")) if path.is_file()
     ]
     site = cached("strapi", files, lambda target: _build(target, sources))
+    if custom:
+        site = _customised(site, folder / "site")
     port = reserved_port()
     url = f"http://127.0.0.1:{port}"
     environment = _environment(site, folder, PORT=str(port), **variables)
     with running(["node", _CLI, "start"], folder / "log", lambda: answers(f"{url}/_health"), cwd=site, env=environment):
-        yield (LegacyStrapi if legacy else Strapi)(url, folder)
+        yield (LegacyStrapi if legacy else Strapi)(url, folder, site)

@@ -2,6 +2,9 @@
 # Strapi's admin.url moves the panel's pages ({admin}); its API stays under /admin.
 cms: strapi
 admin_path: /admin
+api_prefix: /api
+admin_prefixes:
+  [/admin, /content-manager, /content-type-builder, /content-releases, /review-workflows, /users-permissions, /upload, /i18n, /email, /mcp]
 encoding: json
 paths: {ignore_case: true, ignore_final_slash: true}
 names: {fold: [lower]}
@@ -12,12 +15,16 @@ top_role: strapi-super-admin
 # Plugins add admin routes at the root, so all is guarded but the public routes below.
 protect: ["/**"]
 
+values:
+  # Strapi reads a token from the Authorization header alone. A plugin may look in the query or the panel's cookies too.
+  token_places: {from: [header.authorization, cookie.jwtToken, cookie.strapi_admin_refresh, target], labelled: true}
+
 credentials:
   bearer:
     issued: [body.data.token, cookie.jwtToken]    # the cookie, after a single sign-on
     placeholders: ["null", undefined]    # what the panel sends when it is signed out
   cookies:
-    - {name: strapi_admin_refresh, path: "{admin}", companions: [strapi_admin_refresh.sig]}
+    - {name: strapi_admin_refresh, path: [/admin, "{admin}"], companions: [strapi_admin_refresh.sig]}
   owner_claim: userId
   # Admin, API and transfer tokens. A session's token is a JWT, which has dots.
   key: (?i)bearer +[0-9a-f]{64,}
@@ -117,10 +124,6 @@ routes:
     method: [GET, HEAD]
     path: [/admin/init, /admin/providers, /admin/project-type, /admin/registration-info, /content-manager/preview/script]
   - {kind: anonymous, method: POST, path: /admin/forgot-password, canonical: true}
-  # A browser's CORS preflight carries no credential.
-  - kind: anonymous
-    method: OPTIONS
-    path: [/admin/**, /content-manager/**, /content-type-builder/**, /upload/**, /i18n/**, /users-permissions/**]
   # The panel's pages and files.
   - kind: anonymous
     method: [GET, HEAD]
@@ -131,28 +134,47 @@ routes:
   - kind: public
     door: login
     method: [GET, HEAD, POST]
-    path: [/api/auth/local, /api/auth/*/callback, /api/auth/forgot-password, /api/auth/change-password]
+    path: ["{api}/auth/{local,forgot-password,change-password}", "{api}/auth/*/callback"]
     failed: {status: 400}
   - kind: public
     door: register
     method: POST
-    path: [/api/auth/local/register, /api/auth/send-email-confirmation]
+    path: "{api}/auth/{local/register,send-email-confirmation}"
     failed: {status: 400}
   - kind: public
     door: token
     method: [GET, HEAD, POST]
-    path: [/api/auth/refresh, /api/auth/reset-password, /api/auth/email-confirmation]
+    path: "{api}/auth/{refresh,reset-password,email-confirmation}"
     failed: {status: [400, 401]}
 
   - kind: public
-    path: [/, /api/**, /uploads/**, /graphql, /_health]
-  # Files in Strapi's public folder.
+    path: [/, "{api}/**", /uploads/**, /graphql, /_health]
+
+  # A browser's CORS preflight, to any plugin. It carries no credential, and Strapi answers it before any route.
+  - kind: background
+    needs_session: false
+    method: OPTIONS
+    path: /**
+    where: {header.origin: ., header.access-control-request-method: .}
+
+  # Files in Strapi's public folder. A page's own files load whatever cookies the browser has.
   - kind: public
     method: [GET, HEAD]
     path:
       - /.well-known/**
       - /**/*.{txt,xml,json,html,css,js,map,ico,png,jpg,jpeg,gif,svg,webp,avif,woff,woff2,ttf,pdf,mp4,webmanifest}
     unless: {header.authorization: ""}
+  # Any other file looks just like a plugin's route. With no token, Strapi refuses all routes but those that a plugin
+  # has opened to everyone with `auth: false`. Its own prefixes stay guarded, but for files in folders of the same name.
+  - kind: public
+    method: [GET, HEAD]
+    path: /**
+    where:
+      path: >-
+        (?isx) ^(?!/(?:admin|content-(?:manager|type-builder|releases)|review-workflows|users-permissions|mcp)(?:[/;]|$))
+        (?!/(?:upload|i18n|email)(?:[/;][^.]*)?$)
+        (?!.*(?:/[/;]|\\|/\.\.?(?:[/;]|$)))
+    unless: {value.token_places: '^(?:header|cookie)|\.eyJ|[0-9a-f]{128}'}
 
 fit:
   - call: {path: /admin/init, ok: {status: 200, where: {body.data.hasAdmin: ""}}}
@@ -168,7 +190,24 @@ advice:
     per_address: header.x-ratelimit-remaining
     hint: >-
       Set `proxy: { koa: true }` in Strapi's config/server.js (on Strapi 4, `proxy: true`).
-      Until then, a stranger can use up an owner's allowance at Strapi's own login limiter.
+      Until then, Strapi's own login limiter sees one address for everyone, so five wrong passwords from a stranger
+      hold an owner out for five minutes, on a known device too.
+  # Five more, and a sixth that the limiter turns down unless it is off or has been raised.
+  - &spend
+    call: {method: POST, path: /admin/login, body: {email: limiter@check.invalid, password: "{once}"}, ok: {status: [400, 429]}}
+    hint: Strapi's login did not answer as it does to a wrong password. Look in Strapi's log.
+  - *spend
+  - *spend
+  - *spend
+  - *spend
+  - call: {method: POST, path: /admin/login, body: {email: limiter@check.invalid, password: "{once}"}, ok: {status: 400}}
+    hint: >-
+      Strapi's own login limiter is on: by default five logins in five minutes for a name and an address, right ones included.
+      Whoever shares an owner's address can hold them out with it, `accounts unlock` does not lift it, and what it turns down
+      is neither counted nor audited. Set `rateLimit: { enabled: false }` in Strapi's config/admin.js, and leave it to `lockout`.
+  # Every Strapi has this route.
+  - call: {path: "{api}/upload/files", ok: {status: [200, 401, 403]}}
+    hint: Strapi's content API is not at {api}. Set upstream.api_prefix to `rest.prefix` of Strapi's config/api.js.
 
 whoami:
   - path: /admin/users/me
@@ -183,7 +222,10 @@ end_session:
     ok: {status: [200, 401]}
 
 errors:
-  body: '{"data": null, "error": {"status": $status, "name": $name, "message": $message, "details": $details}}'
+  # The panel shows only the message. The hint is for whoever calls a path that the gateway took for the admin's.
+  body: >-
+    {"data": null, "error": {"status": $status, "name": $name, "message": $message, "details": $details,
+    "hint": "If this path is not the admin's, name it in the gateway's upstream.api_prefix or upstream.public_paths."}}
   names: {400: BadRequestError, 401: UnauthorizedError, 403: ForbiddenError, 413: PayloadTooLargeError, 429: RateLimitError}
 
 browser:

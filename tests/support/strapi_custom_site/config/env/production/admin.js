@@ -1,0 +1,1 @@
+module.exports = { url: "/dashboard", rateLimit: { enabled: true } };

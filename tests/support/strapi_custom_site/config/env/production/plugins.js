@@ -1,0 +1,1 @@
+module.exports = { reports: { enabled: true, resolve: "./src/plugins/reports" } };
