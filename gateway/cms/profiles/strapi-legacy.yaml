@@ -42,7 +42,9 @@ fit:
   - call: {method: POST, path: /admin/renew-token, ok: {status: 400}}
     hint: This Strapi looks like 5.24 or later. Use the profile strapi.
   - call: {path: "{admin}/auth/login", headers: {Accept: text/html}}
-    hint: Strapi's panel is not at {admin}. Set upstream.admin_path to Strapi's admin.url.
+    hint: >-
+      Strapi's panel is not at {admin}. Set upstream.admin_path to Strapi's admin.url.
+      A panel on another server needs allowed_origins; see docs/strapi.md.
 
 end_session: []
 

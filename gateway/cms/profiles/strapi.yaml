@@ -16,8 +16,8 @@ top_role: strapi-super-admin
 protect: ["/**"]
 
 values:
-  # Strapi reads a token from the Authorization header alone. A plugin may look in the query or the panel's cookies too.
-  token_places: {from: [header.authorization, cookie.jwtToken, cookie.strapi_admin_refresh, target], labelled: true}
+  # Strapi reads a token from the Authorization header alone. A plugin may look in the query or the panel's cookie too.
+  token_places: {from: [header.authorization, cookie.jwtToken, target], labelled: true}
 
 credentials:
   bearer:
@@ -146,6 +146,13 @@ routes:
     method: [GET, HEAD, POST]
     path: "{api}/auth/{refresh,reset-password,email-confirmation}"
     failed: {status: [400, 401]}
+  # The documentation plugin's own password.
+  - kind: public
+    door: login
+    method: POST
+    path: /documentation/login
+    unless: {header.authorization: ""}
+    failed: {status: 302, where: {header.location: error=password}}
 
   - kind: public
     path: [/, "{api}/**", /uploads/**, /graphql, /_health]
@@ -182,7 +189,9 @@ fit:
   - call: {method: POST, path: /admin/access-token, ok: {status: 401}}
     hint: This Strapi looks older than 5.24. Use the profile strapi-legacy.
   - call: {path: "{admin}/auth/login", headers: {Accept: text/html}}
-    hint: Strapi's panel is not at {admin}. Set upstream.admin_path to Strapi's admin.url.
+    hint: >-
+      Strapi's panel is not at {admin}. Set upstream.admin_path to Strapi's admin.url.
+      A panel on another server needs allowed_origins; see docs/strapi.md.
 
 advice:
   # Two failed logins under a name of nobody's. Strapi's limiter counts them together if it sees one address.
