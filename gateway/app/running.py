@@ -15,6 +15,7 @@ from gateway.app.site import Site
 from gateway.app.wiring import Gateway
 from gateway.clock import Clock
 from gateway.cms.profile import Profile
+from gateway.cms.role_names import RoleWarning, role_warnings, with_meant_roles
 from gateway.config.document import SettingsError
 from gateway.config.policy import differences, in_force
 from gateway.config.reloading import keep_fixed
@@ -43,6 +44,8 @@ class Running:
         self.core, self.site = core, site
         self.gateway = Gateway(site.settings, site, core)
         self._overrides: dict[str, Any] = {}
+        self._seen_roles: set[str] = set()
+        self._role_warnings: list[RoleWarning] = []
         self._watching = False
         self._retiring: set[asyncio.Task[None]] = set()
         core.feed.follow(Topic.POLICY, self._take_overrides)
@@ -52,8 +55,10 @@ class Running:
         settings, ignored = keep_fixed(self.site.settings, settings)
         if profile.cms != self.site.profile.cms and (conflict := await self._claim_database(profile)):
             raise SettingsError(f"upstream.profile: {conflict}")
+        await self._read_seen_roles(settings, profile, self._overrides)
         old, self.site = self.site, Site(settings, profile, self.core)
         old.stop()
+        self._role_warnings = []  # So that each is logged again.
         self._rebuild()
         if self._watching:
             self.site.start()
@@ -68,6 +73,8 @@ class Running:
         """Before it serves. Raises StoreError if the database is another CMS's."""
         if conflict := await self._claim_database(self.site.profile):
             raise StoreError(conflict)
+        if await self._read_seen_roles(self.site.settings, self.site.profile, self._overrides):
+            self._rebuild()
         await self._bind_listed_accounts()
 
     def watch(self) -> None:
@@ -107,14 +114,33 @@ class Running:
     async def _take_overrides(self, _subjects: set[str] | None) -> None:
         overrides = await self.core.database.query(lambda tx: tx.overrides.values())
         if overrides != self._overrides:
+            await self._read_seen_roles(self.site.settings, self.site.profile, overrides)
             self._overrides = overrides
             self._rebuild()
+
+    async def _read_seen_roles(self, settings: Settings, profile: Profile, overrides: dict[str, Any]) -> bool:
+        """Whether they matter: only if the settings name a role that the profile does not know."""
+        if not role_warnings(in_force(settings, overrides)[0], profile):
+            return False
+        with suppress(DatabaseUnavailable):
+            self._seen_roles = await self.core.database.query_for_report(lambda tx: tx.accounts.roles())
+        return True
+
+    def _log_role_warnings(self, warnings: list[RoleWarning]) -> None:
+        log = self.core.log
+        for warning in warnings:
+            if warning not in self._role_warnings:
+                tell, event = (log.error, "role_mistaken") if warning.is_error else (log.warning, "role_unknown")
+                tell(event, key=warning.key, hint=warning.message)
+        self._role_warnings = warnings
 
     def _rebuild(self) -> None:
         settings, ignored = in_force(self.site.settings, self._overrides)
         if ignored:
             self.core.log.error("overrides_ignored", keys=ignored, hint="They no longer fit the file. Reset them.")
-        old, self.gateway = self.gateway, Gateway(settings, self.site, self.core)
+        warnings = role_warnings(settings, self.site.profile, self._seen_roles)
+        self._log_role_warnings(warnings)
+        old, self.gateway = self.gateway, Gateway(with_meant_roles(settings, warnings), self.site, self.core)
         old.screening.superseded = True
         if self._watching:
             # Not waited for: the old watcher may itself be waiting for the feed, which is what called here.

@@ -11,6 +11,7 @@ from gateway.checkup.database import check_database
 from gateway.checkup.files import check_certificate, check_countries, check_mail
 from gateway.checkup.finding import Finding, Level, fail, ok, warn
 from gateway.checkup.ports import check_ports
+from gateway.checkup.roles import check_roles
 from gateway.checkup.safety import check_safety
 from gateway.cli.output import cell, json_option, print_json
 from gateway.cli.running import DEFAULT_FILE, config_option
@@ -62,6 +63,7 @@ async def _findings(path: Path) -> list[Finding]:
             warn(key, "its override no longer fits the file", f"Run `admin-gateway settings reset {key}`.")
             for key in ignored
         ),
+        *await check_roles(effective, profile),
         *check_safety(effective),
     ]
 

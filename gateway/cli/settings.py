@@ -11,7 +11,7 @@ from gateway.config.policy import POLICY_KEYS, Shape, shape_of
 from gateway.events.event import Agent
 from gateway.operations.asks import Ask
 from gateway.operations.catalogue import Operations
-from gateway.operations.policy import PolicyChange, SettingView
+from gateway.operations.policy import PolicyChange, PolicyView, SettingView
 
 
 @click.group()
@@ -29,6 +29,7 @@ async def show(operations: Operations, by: Agent, as_json: bool) -> None:
         print_json([setting.as_json() for setting in policy.settings])
     else:
         _print(policy.settings)
+    _warn(policy)
 
 
 @settings.command("set")
@@ -45,6 +46,7 @@ async def set_(operations: Operations, by: Agent, key: str, value: str) -> None:
         parsed = {"roles": _items(found[1])}
     policy = await operations.policy.change(by, PolicyChange(set={key: parsed}))
     _print([setting for setting in policy.settings if setting.key == key])
+    _warn(policy)
 
 
 @settings.command()
@@ -57,6 +59,7 @@ async def reset(operations: Operations, by: Agent, key: str | None, every: bool)
         raise click.UsageError("Give either a KEY or --all.")
     policy = await operations.policy.change(by, PolicyChange(reset=(key,) if key else POLICY_KEYS))
     _print([setting for setting in policy.settings if key in (None, setting.key)])
+    _warn(policy)
 
 
 def _items(text: str) -> list[str]:
@@ -66,6 +69,11 @@ def _items(text: str) -> list[str]:
 def _print(views: Sequence[SettingView]) -> None:
     rows = [[view.key, "null" if view.value is None else view.value, _source(view)] for view in views]
     print_table(["key", "value", "source"], rows)
+
+
+def _warn(policy: PolicyView) -> None:
+    for warning in policy.warnings:
+        click.echo(f"Warning: {warning.key}: {warning.message}", err=True)
 
 
 def _source(view: SettingView) -> str:

@@ -10,7 +10,7 @@ from multidict import CIMultiDict
 
 from gateway.cms.login import either_ending, logins_in_settings
 from gateway.cms.api_prefix import problem_with_api_prefix
-from gateway.cms.profile import Profile
+from gateway.cms.profile import Profile, RoleNames
 from gateway.cms.route import RouteKind
 from gateway.cms.router import Router, below
 from gateway.config.document import Document, Key
@@ -54,12 +54,22 @@ def load_settings(document: Document) -> tuple[Settings, Profile]:
 
 
 def role_problems(settings: Settings, profile: Profile) -> dict[str, str]:
-    """Of the policy's roles, by key."""
+    """By key. These are errors even in the file; `role_names` has what is only warned of there."""
     named = {
         "sessions.exempt.roles": settings.sessions.exempt.roles,
         "second_factor.required": settings.second_factor.required.roles,
+        "upstream.member_roles": settings.upstream.member_roles,
     }
     return {key: problem for key, roles in named.items() if (problem := profile.problem_with_roles(roles))}
+
+
+def profile_for_roles(profile: Profile, recorded_cms: str | None) -> Profile:
+    """A command with no settings file has a stand-in for a profile, whose roles may be another CMS's."""
+    if recorded_cms in (None, profile.cms):
+        return profile
+    if recorded_cms in built_in_profiles():
+        return load_profile(_BUILT_IN / f"{recorded_cms}.yaml")
+    return profile.model_copy(update={"roles": RoleNames(), "top_role": None})
 
 
 def load_without_cms(document: Document) -> tuple[Settings, Profile]:

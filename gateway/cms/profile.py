@@ -132,6 +132,20 @@ class LoginForms(Section):
     pending: Outcome | None = None
     # The password was right, and has earned a token for an API.
     token: Pick | None = None
+class RoleNames(Section):
+    """For a CMS that tells its roles' codes, by which a slip in the settings is known."""
+
+    # Each code, with what else people call that role.
+    stock: dict[str, Many[str]] = Field(default_factory=dict)
+    # Its first group is the part of a code that comes from the role's display name.
+    name_in_code: Pattern | None = None
+
+    @field_validator("name_in_code")
+    @classmethod
+    def _has_a_group(cls, pattern: Pattern | None) -> Pattern | None:
+        if pattern and not pattern.groups:
+            raise ValueError("must have a group")
+        return pattern
 
 
 class PathRules(Section):
@@ -246,6 +260,7 @@ class Profile(Section):
     # An account with no role at all is a member too. It is implied wherever members can sign in.
     needs_role: bool = False
     top_role: str | None = None
+    roles: RoleNames = RoleNames()
     fit: Many[Check] = ()
     advice: Many[Check] = ()
     whoami: Many[Call] = ()

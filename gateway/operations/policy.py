@@ -1,11 +1,12 @@
 """The policy in force, and the overrides that make it differ from the file."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from gateway.cms.loader import role_problems
+from gateway.cms.loader import profile_for_roles, role_problems
 from gateway.cms.profile import Profile
+from gateway.cms.role_names import RoleWarning, named_roles, role_warnings
 from gateway.config.policy import NOT_POLICY, POLICY_KEYS, PolicyError, Shape, in_force, overridden, shape_of, value_of
 from gateway.config.settings import Settings
 from gateway.config.values import Many
@@ -54,6 +55,8 @@ class SettingView(View):
 class PolicyView(View):
     read_only: bool
     settings: list[SettingView]
+    # Of roles in any setting, those that only the file can set included.
+    warnings: list[RoleWarning]
 
 
 @dataclass
@@ -86,7 +89,8 @@ class PolicyOperations:
                     choices=choices,
                 )
             )
-        return PolicyView(read_only=self.from_file.operators.read_only_policy, settings=views)
+        warnings = await self.database.query(lambda tx: _role_warnings(tx, settings, self.profile))
+        return PolicyView(read_only=self.from_file.operators.read_only_policy, settings=views, warnings=warnings)
 
     async def change(self, by: Agent, ask: PolicyChange) -> PolicyView:
         """Set and reset overrides, all together or not at all."""
@@ -103,6 +107,7 @@ class PolicyOperations:
             raise invalid(dict.fromkeys(unknown, NOT_POLICY))
         kept = {key: value for key, value in stored.items() if key not in ask.reset}
         checked = self._checked({key: value for key, value in kept.items() if key not in ignored} | ask.set)
+        await self._refuse_mistaken_roles(tx, checked, ask.set)
         wanted = kept | {key: value_of(checked, key) for key in ask.set}
         changed = [
             key for key in stored | wanted if (key in stored, stored.get(key)) != (key in wanted, wanted.get(key))
@@ -119,6 +124,17 @@ class PolicyOperations:
                 await tx.overrides.remove(key)
         await tx.state.announce(Topic.POLICY, ["overrides"], tx.now)
         self.events.record(tx, settings_changed(by, changed, before, after, "overrides"))
+
+    async def _refuse_mistaken_roles(self, tx: Transaction, settings: Settings, keys: Collection[str]) -> None:
+        """Only in what is being set: a slip in the file must not stand in the way of other changes."""
+        if named_roles(settings).keys().isdisjoint(keys):
+            return
+        problems: dict[str, list[str]] = {}
+        for warning in await _role_warnings(tx, settings, self.profile):
+            if warning.is_error and warning.key in keys:
+                problems.setdefault(warning.key, []).append(warning.message)
+        if problems:
+            raise invalid({key: ". ".join(messages) for key, messages in problems.items()})
 
     async def _shuts_out(self, tx: Transaction, by: Caller, settings: Settings, changed: list[str]) -> Reason | None:
         failban, session = self.failban_under(settings), await tx.sessions.get(by.session or "")
@@ -150,6 +166,14 @@ class PolicyOperations:
         if problems := role_problems(settings, self.profile):
             raise invalid(problems)
         return settings
+
+
+async def _role_warnings(tx: Transaction, settings: Settings, profile: Profile) -> list[RoleWarning]:
+    """All accounts are read only for a role that the profile does not know."""
+    if not any(named_roles(settings).values()):
+        return []
+    profile = profile_for_roles(profile, await tx.state.cms())
+    return role_warnings(settings, profile) and role_warnings(settings, profile, await tx.accounts.roles())
 
 
 def settings_changed(by: Agent | None, keys: list[str], before: Settings, after: Settings, source: str) -> Event:

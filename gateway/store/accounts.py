@@ -1,10 +1,11 @@
 """Accounts, the names they go by, and the browsers that have signed in to them."""
 
+import json
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Executable, RowMapping, bindparam, func, or_, select
+from sqlalchemy import ColumnElement, Executable, RowMapping, Text, bindparam, cast, func, or_, select
 
 from gateway.store.queries import Queries
 from gateway.store.tables import accounts, aliases, devices
@@ -106,6 +107,11 @@ class AccountQueries(Queries):
 
     async def cms_ids_of(self, identities: Collection[str]) -> set[str]:
         return set((await self._run(select(accounts.c.cms_id).where(accounts.c.identity.in_(identities)))).scalars())
+
+    async def roles(self) -> set[str]:
+        """All that any account has. As text, since PostgreSQL cannot compare JSON."""
+        lists = await self._run(select(cast(accounts.c.roles, Text)).where(NOT_RETIRED).distinct())
+        return {role for text in lists.scalars() for role in json.loads(text)}
 
     async def exist(self) -> bool:
         return (await self._run(select(accounts.c.id).limit(1))).first() is not None

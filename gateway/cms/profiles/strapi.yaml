@@ -11,6 +11,10 @@ names: {fold: [lower]}
 password_fold: bcrypt
 needs_role: true
 top_role: strapi-super-admin
+roles:
+  stock: {strapi-super-admin: [Admin, Administrator, strapi-admin], strapi-editor: [], strapi-author: []}
+  # A custom role's code is its first name and the time at which it was made.
+  name_in_code: ^(?:strapi-)?(.+?)(?:-[0-9a-z]{8})?$
 
 # Plugins add admin routes at the root, so all is guarded but the public routes below.
 protect: ["/**"]

@@ -16,6 +16,7 @@ names:
   refuse: "%[0-9a-fA-F]{2}|&.+;|[£€ĸĿŀŉŊŋẞ]|[%&].*[^ -~]"
   by_email: true
 protect: "{admin}/**"
+roles: {stock: {administrator: Admin, editor: [], author: [], contributor: [], subscriber: [], super-admin: Network Admin}}
 password_fold: trim
 password_ends_sessions: true
 password_cookies: wp-postpass

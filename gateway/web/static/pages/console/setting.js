@@ -3,7 +3,7 @@
 import { badge, button, h, newId, select } from "../shared/dom.js";
 import { maybe, relative, t } from "../shared/words.js";
 
-/** @import { Setting, Value } from "../shared/types.js" */
+/** @import { RoleWarning, Setting, Value } from "../shared/types.js" */
 /** @typedef {{control: HTMLElement, beside?: HTMLElement, read: () => Value}} Input */
 
 /** @param {string} choice */
@@ -69,11 +69,21 @@ function input({ key, shape, choices, nullable }, value) {
 }
 
 /**
+ * @param {RoleWarning} warning
+ * @param {boolean} withKey For a note away from its setting.
+ */
+export function roleNote({ key, role, doubt, meant }, withKey) {
+  const text = t(`settings.role_${doubt}`, { role, meant: meant ?? "" });
+  return h("p", doubt === "unseen" ? "note" : "note bad", withKey && h("code", "", key), withKey && " · ", text);
+}
+
+/**
  * @param {Setting} setting
  * @param {Value} value What the control starts with.
  * @param {(() => void) | null} onReset Null if nothing may be changed.
+ * @param {RoleWarning[]} warnings Those of all settings.
  */
-export function settingRow(setting, value, onReset) {
+export function settingRow(setting, value, onReset, warnings) {
   const { control, beside, read } = input(setting, value);
   control.id = newId();
   for (const each of [control, beside, ...control.querySelectorAll("input")]) each?.toggleAttribute("disabled", !onReset);
@@ -93,6 +103,7 @@ export function settingRow(setting, value, onReset) {
     "",
     h("div", "row", h("label", { htmlFor: control.id }, t(`keys.${setting.key}`)), source, h("code", "", setting.key)),
     h("small", "", t(`hints.${setting.key}`)),
+    ...warnings.filter((each) => each.key === setting.key).map((each) => roleNote(each, false)),
   );
   const node = h("div", setting.overridden ? "setting overridden" : "setting", about, h("div", "", control, beside, origin));
   return { setting, node, control, read };

@@ -5,7 +5,7 @@ import { clearProblems, failure, showProblem, toast, unlessShutOut } from "../sh
 import { button, card, fill, h } from "../shared/dom.js";
 import { heading } from "../shared/frame.js";
 import { config, number, t } from "../shared/words.js";
-import { settingRow } from "./setting.js";
+import { roleNote, settingRow } from "./setting.js";
 
 /** @import { Policy, Value } from "../shared/types.js" */
 
@@ -34,13 +34,13 @@ export function settings() {
   function draw(policy) {
     const fixed = policy.readOnly ? "settings.readOnly" : config.right !== "manage" && "settings.viewOnly";
     rows = policy.settings.map((each) =>
-      settingRow(each, each.key in edits ? edits[each.key] : each.value, fixed ? null : () => change({}, [each.key])),
+      settingRow(each, each.key in edits ? edits[each.key] : each.value, fixed ? null : () => change({}, [each.key]), policy.warnings),
     );
     const sections = [...new Set(policy.settings.map((each) => each.key.split(".")[0]))];
     const cards = sections.map((name) =>
       card(t(`keys.${name}`), h("p", "", t(`hints.${name}`)), ...rows.filter((row) => row.setting.key.startsWith(`${name}.`)).map((row) => row.node)),
     );
-    fill(form, fixed && h("p", "note", t(fixed)), ...cards, bar);
+    fill(form, fixed && h("p", "note", t(fixed)), ...policy.warnings.map((each) => roleNote(each, true)), ...cards, bar);
     noteEdits();
   }
 

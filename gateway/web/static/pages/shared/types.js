@@ -58,7 +58,8 @@
  * @typedef {string | number | boolean | string[] | {roles: string[]} | null} Value
  * @typedef {{key: string, value: Value, fileValue: Value, overridden: boolean, ignored: boolean,
  *   changedAt: string | null, changedBy: string | null, shape: string, nullable: boolean, choices: string[]}} Setting
- * @typedef {{readOnly: boolean, settings: Setting[]}} Policy
+ * @typedef {{key: string, role: string, doubt: string, meant: string | null, message: string}} RoleWarning
+ * @typedef {{readOnly: boolean, settings: Setting[], warnings: RoleWarning[]}} Policy
  */
 
 export {};
