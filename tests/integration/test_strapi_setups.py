@@ -96,6 +96,12 @@ async def test_files_and_preflights_need_no_database(lab, stand_in, monkeypatch)
     assert [(result.reason, result.status < 500) for result in results] == [(None, True)] * 2
 
 
+async def test_guesses_at_the_documentation_plugin_s_password_pass_and_can_be_counted(lab, stand_in):
+    client = (await lab.start(stand_in, rate_limits={"public_auth": "1/15m"})).client()
+    results = [await client.send("POST", "/documentation/login", data={"password": "guess"}) for _ in range(2)]
+    assert [result.reason for result in results] == [None, "rate_limited"]
+
+
 async def test_what_may_be_the_admin_s_is_not_taken_for_a_file(lab, stand_in):
     client = (await lab.start(stand_in, upstream={"guarded_paths": ["/private"]})).client()
     targets = [
@@ -200,7 +206,7 @@ async def test_a_panel_at_another_path_is_guarded_and_check_names_the_setting(la
     gateway, account = await lab.start(custom, upstream=PREFIXED), await custom.new_account()
     assert "/_gateway/client.js" in (await gateway.client().get("/dashboard/auth/login", PAGE)).text
     dead, live = [await gateway.client().signed_in(account) for _ in range(2)]
-    held = [cookie for cookie in (await gateway.client().past_the_gateway().log_in(account)).cookies.values()]
+    held = (await gateway.client().past_the_gateway().log_in(account)).cookies.values()
     refusal = await dead.get(custom.admin_target)
     assert (refusal.reason, await live.work()) == ("session_replaced", "ok")
     for cookie in held:
