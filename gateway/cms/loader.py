@@ -2,6 +2,7 @@
 
 import difflib
 import posixpath
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -91,6 +92,7 @@ def load_profile(path: Path, settings: Settings | None = None) -> Profile:
         "{login}": place("login_path"),
         "{login_glob}": either_ending(place("login_path")),
         "{api}": place("api_prefix").rstrip("/"),
+        "{not_websocket}": _not_websocket(settings) if settings else "",
         "{admin}": admin,
         "{admin_parent}": posixpath.dirname(admin).rstrip("/"),
     }
@@ -108,6 +110,12 @@ def _with_members(profile: Profile, upstream: UpstreamSettings) -> Profile:
     needs_role = profile.needs_role or bool(logins_in_settings(profile, upstream))
     changes = {"member_roles": (*profile.member_roles, *listed), "capabilities": rules, "needs_role": needs_role}
     return profile.model_copy(update=changes)
+
+
+def _not_websocket(settings: Settings) -> str:
+    """A pattern for a path's start. A handshake cannot be told by its headers, which `Connection` can hide."""
+    starts = (re.split(r"[*{]", below(settings.base_path, path))[0] for path in settings.upstream.websocket_paths)
+    return "".join(f"(?!{re.escape(start.rstrip('/'))})" for start in starts)
 
 
 def _read_extended(path: Path) -> Document:

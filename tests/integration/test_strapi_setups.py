@@ -1,5 +1,6 @@
 """Strapi as people set it up: public files, another API prefix, plugins, and a panel that has moved."""
 
+import asyncio
 import secrets
 import shutil
 from urllib.parse import quote
@@ -100,6 +101,27 @@ async def test_guesses_at_the_documentation_plugin_s_password_pass_and_can_be_co
     client = (await lab.start(stand_in, rate_limits={"public_auth": "1/15m"})).client()
     results = [await client.send("POST", "/documentation/login", data={"password": "guess"}) for _ in range(2)]
     assert [result.reason for result in results] == [None, "rate_limited"]
+
+
+@pytest.mark.parametrize("listed", ["/plugin/socket", "/Plugin/*/", "/**"])
+async def test_a_plugin_s_websocket_is_not_taken_for_a_file_whatever_headers_are_hidden(lab, stand_in, listed):
+    handshake = (
+        b"GET /plugin/socket/ HTTP/1.1\r\nHost: cms\r\nUpgrade: websocket\r\n"
+        b"Connection: upgrade, sec-websocket-key, sec-websocket-version\r\n"
+        b"Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: " + b"A" * 22 + b"==\r\n\r\n"
+    )
+
+    async def first_line(**upstream):
+        gateway = await lab.start(stand_in, upstream={"websocket_paths": [listed]} | upstream)
+        reader, writer = await asyncio.open_connection("127.0.0.1", gateway.running.listen.port)
+        writer.write(handshake)
+        line = await reader.readline()
+        writer.close()
+        return line
+
+    assert (b" 401 " in await first_line(), stand_in.heard("/plugin/socket/")) == (True, [])
+    await first_line(public_paths=["/plugin/socket"])
+    assert stand_in.heard("/plugin/socket/")
 
 
 async def test_what_may_be_the_admin_s_is_not_taken_for_a_file(lab, stand_in):

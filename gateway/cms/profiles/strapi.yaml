@@ -184,6 +184,7 @@ routes:
       path: >-
         (?isx) ^(?!/(?:admin|content-(?:manager|type-builder|releases)|review-workflows|users-permissions|mcp)(?:[/;]|$))
         (?!/(?:upload|i18n|email)(?:[/;][^.]*)?$)
+        {not_websocket}
         (?!.*(?:/[/;]|\\|/\.\.?(?:[/;]|$)))
     unless: {value.token_places: '^(?:header|cookie)|\.eyJ|[0-9a-f]{128}'}
 

@@ -96,7 +96,7 @@ async def test_a_flood_of_refusals_becomes_counted_summaries(lab, stand_in):
     gateway = await lab.start(stand_in)
     editor = await gateway.client().signed_in(await stand_in.new_account())
     for address in ["203.0.113.7"] * 50 + [None] * 100:
-        await gateway.client(address).get("/plugin/thing")
+        await gateway.client(address).get("/content-manager/init")
     await editor.api("GET", "bans")
     lab.clock.advance(MINUTE)
     entries = await gateway.audit(event="request_refused")
@@ -108,7 +108,7 @@ async def test_a_flood_of_refusals_becomes_counted_summaries(lab, stand_in):
 async def test_summaries_that_are_still_open_are_written_at_shutdown(lab, stand_in):
     gateway, other = await lab.start(stand_in), await lab.start(stand_in)
     for _ in range(3):
-        await gateway.client("203.0.113.7").get("/plugin/thing")
+        await gateway.client("203.0.113.7").get("/content-manager/init")
     await gateway.stop()
     assert pick(await other.audit(), "count") == [(1,), (2,)]
 
