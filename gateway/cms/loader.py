@@ -9,8 +9,8 @@ from typing import Any
 
 from multidict import CIMultiDict
 
-from gateway.cms.login import either_ending, logins_in_settings
 from gateway.cms.api_prefix import problem_with_api_prefix
+from gateway.cms.login import either_ending, logins_in_settings
 from gateway.cms.profile import Profile, RoleNames
 from gateway.cms.route import RouteKind
 from gateway.cms.router import Router, below

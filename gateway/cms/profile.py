@@ -132,6 +132,8 @@ class LoginForms(Section):
     pending: Outcome | None = None
     # The password was right, and has earned a token for an API.
     token: Pick | None = None
+
+
 class RoleNames(Section):
     """For a CMS that tells its roles' codes, by which a slip in the settings is known."""
 
