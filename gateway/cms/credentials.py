@@ -123,7 +123,10 @@ class Carrier:
         given = {cookie.name: cookie for cookie in cookies if not cookie.deletes}
         last = {cookie.name: cookie for cookie in cookies}
         credentials = [Credential(cookie.name, cookie.value) for cookie in given.values()]
-        tokens = self._rules.tokens | ({"bearer": self._rules.bearer.issued} if self._rules.bearer else {})
+        tokens = dict(self._rules.tokens)
+        if bearer := self._rules.bearer:
+            is_page = answer.headers.get("Content-Type", "").startswith("text/html") and not answer.first(bearer.issued)
+            tokens["bearer"] = bearer.in_page if is_page and bearer.in_page else bearer.issued
         credentials += [Credential(token_kind(name), v) for name, pick in tokens.items() if (v := answer.first(pick))]
         return Issue(
             credentials=tuple(credentials),

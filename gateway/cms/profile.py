@@ -46,6 +46,8 @@ class Names(Section):
 
 class Bearer(Section):
     issued: Pick
+    # Where `issued` picks nothing.
+    in_page: Pick | None = None
     schemes: Many[HeaderName] = ("Bearer",)
     query: str | None = None
     placeholders: Many[str] = ()

@@ -251,3 +251,16 @@ async def test_strapi_s_own_limiter_does_what_check_warns_of(lab, custom):
     held_out = await owner.device_only().log_in(account)
     assert (held_out.status, held_out.reason, len(await gateway.audit())) == (429, None, entries)
     await gateway.client().signed_in(account)
+
+
+@system
+@extended
+@pytest.mark.parametrize("custom", [False], ids=["strapi"], indirect=True)
+async def test_a_plugin_s_single_sign_on_goes_through_the_sign_in_flow(lab, custom):
+    gateway, account = await lab.start(custom, upstream=PREFIXED), await custom.new_account()
+    client = gateway.client()
+    client.token = (await client.get(f"/reports/callback?id={account.id}")).text.split('"')[1]
+    assert (await client.work(), gateway.events("login")[0]["account"]) == ("ok", account.name)
+    strict = await lab.start(custom, upstream=PREFIXED, second_factor={"required": "all"})
+    refused = await strict.client().get(f"/reports/callback?id={account.id}")
+    assert (refused.reason, "eyJ" in refused.text) == ("second_factor_required", False)

@@ -26,6 +26,8 @@ values:
 credentials:
   bearer:
     issued: [body.data.token, cookie.jwtToken]    # the cookie, after a single sign-on
+    # A plugin's single sign-on hands it over in a page, whose script stores it.
+    in_page: {from: text, pattern: '(?s)^\s*+<.{0,20000}?jwtToken[''"]?[=,]\s*[''"]{0,2}(eyJ[\w.-]+)'}
     placeholders: ["null", undefined]    # what the panel sends when it is signed out
   cookies:
     - {name: strapi_admin_refresh, path: [/admin, "{admin}"], companions: [strapi_admin_refresh.sig]}
