@@ -27,7 +27,14 @@ class Site:
         self.post = Post(settings, core.keys[Purpose.NAMES], core.clock)
         self.pages = Pages(translations)
         header = settings.sessions.reload_header
-        self.assets = Assets(profile.browser, settings.base_path, header, translations, passive=not settings.enforcing)
+        self.assets = Assets(
+            profile.browser,
+            settings.base_path,
+            header,
+            translations,
+            passive=not settings.enforcing,
+            hides_login=settings.upstream.login_path is not None,
+        )
         cms = CmsCalls(profile, Carrier(profile, settings.base_path), core.upstream, core.clock, settings.public_url)
         self._check_fit = partial(check_fit, settings, profile, cms, core.log)
         self._tasks: list[asyncio.Task[None]] = []

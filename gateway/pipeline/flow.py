@@ -30,6 +30,7 @@ from gateway.pipeline.public_site import PublicSite
 from gateway.pipeline.recorder import Recorder
 from gateway.pipeline.refusals import Refusals
 from gateway.pipeline.screening import Screening
+from gateway.pipeline.script import add_script
 from gateway.pipeline.security_headers import SecurityHeaders
 from gateway.pipeline.self_calls import SelfCalls
 from gateway.pipeline.sign_in import SignIn
@@ -38,7 +39,6 @@ from gateway.pipeline.visit import OWN_PREFIX, Visit
 from gateway.proxy.address import Addresses
 from gateway.proxy.body import Body
 from gateway.proxy.headers import REQUEST_ID, excess_of, from_caller, shortened
-from gateway.proxy.inject import inject_script
 from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target
 from gateway.proxy.websocket import asks_for_websocket
@@ -111,9 +111,8 @@ class Pipeline:
             reply = await self._pass_over(visit, refusal)
         if visit.passed_over:
             self.refusals.announce(visit, visit.passed_over)
-        if visit.route and visit.route.is_panel and not (visit.session and visit.session.member):
-            tag = f'<script type="module" src="{visit.base_path}{OWN_PREFIX}client.js"></script>'
-            await inject_script(reply, tag, visit.method, visit.headers)
+        if visit.route and visit.route.is_panel:
+            await add_script(visit, reply)
         return reply
 
     async def _judge_and_forward(self, visit: Visit) -> Reply:

@@ -14,8 +14,20 @@ from gateway.refusal import Reason, Refusal
 _LOOKAHEAD = 256 * 1024
 _DOCUMENT = re.compile(r"<(?:!doctype\s|html[\s>]|head[\s>])", re.IGNORECASE | re.ASCII)
 # As late as possible, so that <meta charset> stays in the first kilobyte, but before any script of the page's own.
-# A comment matches too, only so that what is inside it is passed over.
-_PLACE = re.compile(r"<!--.*?(?:-->|\Z)|(<script[\s>]|</head\s*>|<body[\s>])", re.IGNORECASE | re.DOTALL | re.ASCII)
+# The rest matches only so that what is inside it is passed over. Each may be cut off by the end of what has come.
+_PLACE = re.compile(
+    r"""
+    (?P<script><script[\s>]) | (?P<end></head\s*>|<body[\s>])
+    | <!--(?:-?>|.*?(?:--!?>|\Z))
+    | <(?P<inert>title|style|noscript|template)[\s>].*?(?:</(?P=inert)|\Z)
+    | <(?:html|meta|link)\s[^>=]*(?:=\s*(?:"[^"]*"?|'[^']*'?)?[^>=]*)*
+    """,
+    re.IGNORECASE | re.DOTALL | re.ASCII | re.VERBOSE,
+)
+_SCRIPT_END = re.compile("</script", re.IGNORECASE | re.ASCII)
+_META_CHARSET = re.compile(r"<meta\s[^<>]*charset", re.IGNORECASE | re.ASCII)
+# How far a browser looks for <meta charset>.
+_PRESCAN = 1024
 
 
 async def inject_script(reply: Reply, tag: str, method: str, asked: Headers) -> None:
@@ -68,20 +80,29 @@ def _is_page(reply: Reply) -> bool:
 
 
 def _with_tag(start: bytes, tag: str, content_type: str, searched: int) -> tuple[bytes | None, int]:
-    """Also says where to go on from when more has come: at the last comment, which may still be open."""
+    """Also says where to go on from when more has come: at the last thing passed over, which may still be open."""
     # Every other encoding of the web writes markup as ASCII, and Latin-1 keeps the remaining bytes as they are.
     encoding, whole = "latin-1", len(start)
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or "utf-16" in content_type.lower():
         big = start.startswith(codecs.BOM_UTF16_BE) or "utf-16be" in content_type.lower()
         encoding, whole = "utf-16-be" if big else "utf-16-le", whole - whole % 2
     text = start[:whole].decode(encoding, "surrogatepass")
-    for found in _PLACE.finditer(text, searched):
-        searched = place = found.start()
-        if found[1]:
-            # A fragment that a script asked for is left alone.
-            if not _DOCUMENT.search(text, 0, place):
-                break
-            return (text[:place] + tag + text[place:]).encode(encoding, "surrogatepass") + start[whole:], searched
+    has_charset = encoding != "latin-1" or "charset" in content_type.lower()
+    position = searched
+    while found := _PLACE.search(text, position):
+        searched, position = found.span()
+        if not (found["script"] or found["end"]):
+            continue
+        # A fragment that a script asked for is left alone.
+        if not _DOCUMENT.search(text, 0, searched):
+            break
+        if found["end"] or has_charset or searched >= _PRESCAN or _META_CHARSET.search(text, 0, searched):
+            page = text[:searched] + tag + text[searched:]
+            return page.encode(encoding, "surrogatepass") + start[whole:], searched
+        # The charset may follow this script, and the tag could push it out of the browser's sight.
+        if not (closed := _SCRIPT_END.search(text, position)):
+            break
+        position = closed.end()
     return None, searched
 
 

@@ -61,4 +61,4 @@ class Console:
             "outcomes": list(Result),
             "resources": sorted(self.resources),
         }
-        return self.pages.frame(visit, name, self.assets.url, config, keeps_session=True)
+        return self.pages.frame(visit, name, self.assets.url, config, keeps_session=True, login_page=panel.login_page)

@@ -67,12 +67,22 @@ class Pages:
         reply.headers["Content-Security-Policy"] = self._policy
         return reply
 
-    def frame(self, visit: Visit, name: str, static: str, config: dict[str, object], *, keeps_session: bool) -> Reply:
+    def frame(
+        self,
+        visit: Visit,
+        name: str,
+        static: str,
+        config: dict[str, object],
+        *,
+        keeps_session: bool,
+        login_page: str = "",
+    ) -> Reply:
         html = self._frame.render(
             language=visit.language,
             name=name,
             static=static,
             client=keeps_session and f"{visit.base_path}{OWN_PREFIX}client.js",
+            login_page=login_page,
             config=config | {"words": self._page_words},
             needs_script=self._translations[visit.language]["page"]["needsScript"],
         )

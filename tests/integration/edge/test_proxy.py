@@ -1,5 +1,6 @@
 import asyncio
 import gzip
+import re
 
 import pytest
 from aiohttp import web
@@ -8,7 +9,7 @@ from yarl import URL
 from tests.support.client import PAGE
 from tests.support.lab import eventually
 
-TAG = b'<script type="module" src="/_gateway/client.js"></script>'
+TAG = b'<script async src="/_gateway/client.js"></script>'
 
 
 @pytest.mark.parametrize("target", ["/api/a%2Fb%20c/%7e?x=%2f&y=a+b&y=[1]", "/api//x/./y?", "/api/%ff?%"])
@@ -143,7 +144,7 @@ async def test_what_is_not_an_admin_page_gets_no_script(lab, stand_in, path, bod
 
 
 async def test_the_script_is_placed_across_chunks_and_not_in_a_comment(lab, stand_in):
-    pieces = [b"<!doctype html><head><!-- <scr", b"ipt> --><meta><scr", b"ipt src=a></script></head>"]
+    pieces = [b"<!doctype html><head><!-- <scr", b"ipt> --><meta charset=utf-8><scr", b"ipt src=a></script></head>"]
 
     async def dribble(request):
         reply = web.StreamResponse(headers={"Content-Type": "text/html", "ETag": '"1"'})
@@ -155,7 +156,7 @@ async def test_the_script_is_placed_across_chunks_and_not_in_a_comment(lab, stan
 
     stand_in.overrides["/admin/page"] = dribble
     result = await (await lab.start(stand_in)).client().get("/admin/page", PAGE)
-    assert result.body == b"".join(pieces).replace(b"<meta>", b"<meta>" + TAG)
+    assert result.body == b"".join(pieces).replace(b"utf-8>", b"utf-8>" + TAG)
     assert result.headers["ETag"] == 'W/"1"'
 
 
@@ -164,7 +165,8 @@ async def test_the_script_is_served_and_revalidated(lab, stand_in):
     entry = await client.get("/_gateway/client.js")
     assert entry.headers["Content-Type"].startswith("text/javascript")
     assert (await client.get("/_gateway/client.js", {"If-None-Match": entry.headers["ETag"]})).status == 304
-    assert "immutable" in (await client.get(entry.text.split('"')[1])).headers["Cache-Control"]
+    module = re.search(r'type="module" src="(.+?)"', (await client.get("/_gateway/verify", PAGE)).text)[1]
+    assert "immutable" in (await client.get(module)).headers["Cache-Control"]
     assert (await client.get("/_gateway/static/x/../../../app.py")).reason == "not_found"
 
 

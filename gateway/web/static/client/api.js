@@ -10,18 +10,18 @@ const REFUSED_PLACE = ["address_banned", "address_denied", "country_blocked"];
 const TIME_LIMIT = 8000;
 
 /**
- * @param {string} route
+ * A request of the script's own, which is never held back.
+ * @param {string} url
  * @param {RequestInit} [options]
  */
-function call(route, options) {
-  const url = ROUTES + route;
+export function fetchUnwatched(url, options) {
   return plainFetch(url, { cache: "no-store", signal: AbortSignal.timeout(TIME_LIMIT), ...options });
 }
 
 /** @returns {Promise<Status>} */
 export async function askStatus() {
   try {
-    const reply = await call("api/session");
+    const reply = await fetchUnwatched(`${ROUTES}api/session`);
     const reason = reply.headers.get("X-Gateway-Reason");
     // A ban is told in place of the reason once no live session is there to be spared from it.
     if (reply.status === 401 || REFUSED_PLACE.includes(reason ?? "")) {
@@ -53,7 +53,8 @@ export async function askStatus() {
  */
 export async function sendHeartbeat(session) {
   try {
-    return (await call("heartbeat", { method: "POST", headers: { "X-Gateway-CSRF": session.csrfToken } })).ok;
+    const headers = { "X-Gateway-CSRF": session.csrfToken };
+    return (await fetchUnwatched(`${ROUTES}heartbeat`, { method: "POST", headers })).ok;
   } catch {
     return false;
   }

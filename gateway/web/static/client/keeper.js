@@ -1,6 +1,7 @@
 // Follows the session for one tab: sends heartbeats, warns in time, and acts when it ends. The gateway decides.
 
 import { askStatus, sendHeartbeat } from "./api.js";
+import { parsed } from "./parsed.js";
 
 /** @import { Exit } from "./exit.js" */
 /** @import { PanelPage } from "./panel.js" */
@@ -93,7 +94,8 @@ export class Keeper {
   /** Resolves after a check that began after this call. Parallel callers share it. */
   check() {
     if (!this.#checking) {
-      this.#checking = askStatus()
+      this.#checking = parsed
+        .then(askStatus)
         .then((status) => this.#learn(status))
         .finally(() => (this.#checking = null));
       return this.#checking;

@@ -7,12 +7,13 @@ import { Keeper } from "./keeper.js";
 import { offerLinks } from "./links.js";
 import { watchNetwork } from "./network.js";
 import { PanelPage } from "./panel.js";
+import { parsed } from "./parsed.js";
 import { watchPassword } from "./password.js";
 import { Screen } from "./screen.js";
 import { leaveForSecondStep } from "./second_step.js";
 
 /** @import { Observer } from "./network.js" */
-/** @import { Config, Live } from "./types.js" */
+/** @import { Config, Live, Placement } from "./types.js" */
 
 // Shared by all frames, so that each can find the observer of the outermost.
 const OBSERVER = Symbol.for("admin-gateway");
@@ -20,24 +21,27 @@ const OBSERVER = Symbol.for("admin-gateway");
 /** @param {Config} config */
 export function start(config) {
   if (Reflect.has(window, OBSERVER)) return;
-  const observer = outerObserver() ?? (config.passive ? reportActivity(config) : keepSession(config));
-  Reflect.set(window, OBSERVER, observer);
+  const placement = { ...document.currentScript?.dataset };
+  const observer = outerObserver() ?? (config.passive ? reportActivity : keepSession)(config, placement);
+  Object.defineProperty(window, OBSERVER, { value: observer });
   watchNetwork(observer);
 }
 
 /**
  * @param {Config} config
+ * @param {Placement} placement
  * @returns {Observer}
  */
-function reportActivity(config) {
+function reportActivity(config, placement) {
   let quietUntil = 0;
   /** @type {Live | null} */
   let session = null;
   const ask = async () => {
+    await parsed;
     const status = await askStatus();
     return (session = status.state === "live" ? status : null);
   };
-  offerLinks(new PanelPage(config.browser, config.basePath), newScreen(config), () => session);
+  offerLinks(new PanelPage(config.browser, config.basePath, placement), newScreen(config), () => session);
   void ask();
   watchActivity(async () => {
     if (Date.now() < quietUntil) return;
@@ -50,6 +54,8 @@ function reportActivity(config) {
   return {
     paused: () => null,
     freshHeader: (_name, value) => value,
+    freshBody: (body) => body,
+    onMissedRefusal() {},
     onReply(header) {
       if (header("X-Gateway-Session")) void ask();
       return null;
@@ -68,10 +74,11 @@ function outerObserver() {
 
 /**
  * @param {Config} config
+ * @param {Placement} placement
  * @returns {Observer}
  */
-function keepSession(config) {
-  const page = new PanelPage(config.browser, config.basePath);
+function keepSession(config, placement) {
+  const page = new PanelPage(config.browser, config.basePath, placement);
   const screen = newScreen(config);
   const exit = new Exit(page, screen);
   const keeper = new Keeper(page, screen, exit);
@@ -80,8 +87,10 @@ function keepSession(config) {
   watchPassword(page, screen, () => keeper.session);
   watchActivity(() => keeper.noteActivity());
   return {
-    paused: () => exit.paused,
+    paused: () => exit.paused ?? page.renewing,
     freshHeader: (name, value) => page.freshHeader(name, value),
+    freshBody: (body) => page.freshBody(body),
+    onMissedRefusal: () => void keeper.refused(exit.reasonInCookie),
     onReply(header) {
       if (header("X-Gateway-Session")) void keeper.signedIn();
       if (header("X-Gateway-Reason") === "second_factor_required") return leaveForSecondStep(page.login);

@@ -1,12 +1,15 @@
 // What the profile says about the CMS's pages: where to sign in, where its token lies, whether edits are unsaved.
 
 import { ROUTES } from "./api.js";
+import { CsrfToken } from "./csrf.js";
+import { placePaths } from "./paths.js";
 import { deleteCookie, forget, keep, kept, readCookie, stored } from "./storage.js";
 
-/** @import { Browser } from "./types.js" */
+/** @import { Browser, Placement } from "./types.js" */
 
 export class PanelPage {
   #browser;
+  #csrf;
   /** @type {Set<Element>} */
   #editedForms = new Set();
   #renewed = false;
@@ -14,22 +17,12 @@ export class PanelPage {
   /**
    * @param {Browser} browser
    * @param {string} base
+   * @param {Placement} placement
    */
-  constructor(browser, base) {
-    this.#browser = {
-      ...browser,
-      panels: browser.panels.map((panel) => ({
-        ...panel,
-        path: base + panel.path,
-        login_page: base + panel.login_page,
-        password_page: panel.password_page && base + panel.password_page,
-      })),
-      own_account_pages: browser.own_account_pages.map((page) => base + page),
-      signed_out_pages: browser.signed_out_pages.map((page) => base + page),
-    };
+  constructor(browser, base, placement) {
+    this.#browser = placePaths(browser, base, placement);
+    this.#csrf = browser.csrf && !this.gatewayPage ? new CsrfToken(browser.csrf) : null;
     this.cookiePath = base || "/";
-    // Forms that the panel builds later still get the token that the page was loaded with.
-    document.addEventListener("formdata", (event) => this.#freshenForm(/** @type {FormDataEvent} */ (event)), true);
     const forms = browser.edit_forms;
     if (!forms || this.gatewayPage) return;
     document.addEventListener(
@@ -61,7 +54,7 @@ export class PanelPage {
   get isSignedOutPage() {
     const { panels, signed_out_pages } = this.#browser;
     const pages = [...panels.map((panel) => panel.login_page), ...signed_out_pages];
-    return pages.some((page) => location.pathname.startsWith(page));
+    return pages.some((page) => page && location.pathname.startsWith(page));
   }
 
   get isOwnAccountPage() {
@@ -87,7 +80,8 @@ export class PanelPage {
   }
 
   get loginUrl() {
-    return location.origin + this.#panel.login_page;
+    // A page that was not told of a hidden login leaves it to the panel to lead there.
+    return location.origin + (this.#panel.login_page ?? this.#panel.path.replace(/\/?$/, "/"));
   }
 
   /** The login page, set to come back here. */
@@ -145,6 +139,12 @@ export class PanelPage {
   /** A newer login has replaced the one that this page was loaded under, and whose tokens it still holds. */
   noteNewLogin() {
     this.#renewed = true;
+    void this.#csrf?.renew(this.passwordPage && location.origin + this.passwordPage);
+  }
+
+  /** Pending while a request would carry the token of an earlier login. */
+  get renewing() {
+    return this.#csrf?.pending ?? null;
   }
 
   /**
@@ -153,19 +153,16 @@ export class PanelPage {
    */
   freshHeader(name, value) {
     if (!this.#renewed) return value;
-    if (name.toLowerCase() === this.#browser.csrf?.header.toLowerCase()) return this.#csrfToken() || value;
     const token = name.toLowerCase() === "authorization" && value.startsWith("Bearer ") && this.#bearerToken();
-    return token ? `Bearer ${token}` : value;
+    return token ? `Bearer ${token}` : (this.#csrf?.freshHeader(name, value) ?? value);
   }
 
-  /** @param {FormDataEvent} event */
-  #freshenForm({ formData }) {
-    const [field, token] = [this.#browser.csrf?.field, this.#csrfToken()];
-    if (this.#renewed && field && token && formData.has(field)) formData.set(field, token);
-  }
-
-  #csrfToken() {
-    return this.#browser.csrf && readCookie(this.#browser.csrf.cookie);
+  /**
+   * @template Body
+   * @param {Body} body
+   */
+  freshBody(body) {
+    return this.#csrf ? this.#csrf.freshBody(body) : body;
   }
 
   #bearerToken() {

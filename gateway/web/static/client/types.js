@@ -3,7 +3,7 @@
 /**
  * @typedef {object} Panel
  * @property {string} path
- * @property {string} login_page
+ * @property {string | null} login_page Null if the site hides it.
  * @property {string} return_parameter
  * @property {boolean} returns_within_panel
  * @property {string | null} password_page
@@ -20,7 +20,17 @@
  * @property {string | null} edit_forms
  * @property {string[]} saved_events
  * @property {string | null} unsaved_marks
- * @property {{cookie: string, field: string, header: string} | null} csrf
+ * @property {Csrf | null} csrf
+ */
+
+/** @typedef {{cookie: string, field: string, header: string}} Csrf */
+
+/**
+ * The `data-` attributes of the script's tag. Their paths are without the base path.
+ * @typedef {object} Placement
+ * @property {string} [mountOf] On this page, the profile's paths below this one are below `mount`.
+ * @property {string} [mount]
+ * @property {string} [loginPage] Replaces the first panel's, before the mount is applied.
  */
 
 /** @typedef {Record<string, string>} Words */

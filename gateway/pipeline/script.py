@@ -1,0 +1,31 @@
+"""Puts the gateway's script on the panel's pages, with what the script has to know about each page."""
+
+import html
+
+from gateway.pipeline.visit import OWN_PREFIX, Visit
+from gateway.proxy.inject import inject_script
+from gateway.proxy.reply import Reply
+
+
+async def add_script(
+    visit: Visit, reply: Reply, *, mount_of: str = "", mount: str = "", login_page: str | None = None
+) -> None:
+    tag = script_tag(visit.base_path, mount_of=mount_of, mount=mount, login_page=login_page)
+    await inject_script(reply, tag, visit.method, visit.headers)
+
+
+def script_tag(base_path: str, *, mount_of: str = "", mount: str = "", login_page: str | None = None) -> str:
+    """On this page, the profile's paths below `mount_of` are below `mount`. Both are without the base path.
+
+    `login_page` replaces the first panel's, before the mount is applied. Whoever gets the page can read it.
+    """
+    attributes = {"src": f"{base_path}{OWN_PREFIX}client.js"}
+    if mount != mount_of:
+        attributes |= {"data-mount-of": mount_of, "data-mount": mount}
+    if login_page:
+        attributes["data-login-page"] = login_page
+    written = " ".join(f'{name}="{html.escape(value)}"' for name, value in attributes.items())
+    # No module, or Firefox ignores the page's import map. Not `defer`, or DOMContentLoaded waits for the gateway.
+    tag = f"<script async {written}></script>"
+    # ASCII reads the same in any page's charset.
+    return tag.encode("ascii", "xmlcharrefreplace").decode()
