@@ -17,10 +17,11 @@ _DOCUMENT = re.compile(r"<(?:!doctype\s|html[\s>]|head[\s>])", re.IGNORECASE | r
 # The rest matches only so that what is inside it is passed over. Each may be cut off by the end of what has come.
 _PLACE = re.compile(
     r"""
-    (?P<script><script[\s>]) | (?P<end></head\s*>|<body[\s>])
-    | <!--(?:-?>|.*?(?:--!?>|\Z))
-    | <(?P<inert>title|style|noscript|template)[\s>].*?(?:</(?P=inert)|\Z)
-    | <(?:html|meta|link)\s[^>=]*(?:=\s*(?:"[^"]*"?|'[^']*'?)?[^>=]*)*
+    <(?: (?P<script>script[\s>]) | (?P<end>/head\s*>|body[\s>])
+       | !--(?:-?>|.*?(?:--!?>|\Z))
+       | (?P<inert>title|style|noscript|template)[\s>].*?(?:</(?P=inert)|\Z)
+       | (?:html|meta|link)\s[^>=]*(?:=\s*(?:"[^"]*"?|'[^']*'?)?[^>=]*)*
+    )
     """,
     re.IGNORECASE | re.DOTALL | re.ASCII | re.VERBOSE,
 )
@@ -91,7 +92,7 @@ def _with_tag(start: bytes, tag: str, content_type: str, searched: int) -> tuple
     position = searched
     while found := _PLACE.search(text, position):
         searched, position = found.span()
-        if not (found["script"] or found["end"]):
+        if found.lastgroup not in ("script", "end"):
             continue
         # A fragment that a script asked for is left alone.
         if not _DOCUMENT.search(text, 0, searched):
