@@ -26,6 +26,6 @@ def script_tag(base_path: str, *, mount_of: str = "", mount: str = "", login_pag
         attributes["data-login-page"] = login_page
     written = " ".join(f'{name}="{html.escape(value)}"' for name, value in attributes.items())
     # No module, or Firefox ignores the page's import map. Not `defer`, or DOMContentLoaded waits for the gateway.
-    tag = f"<script async {written}></script>"
+    tag = f'<script async fetchpriority="high" {written}></script>'
     # ASCII reads the same in any page's charset.
     return tag.encode("ascii", "xmlcharrefreplace").decode()

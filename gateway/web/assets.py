@@ -15,6 +15,8 @@ from gateway.web.routes import OwnRoute
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+# No page waits for the script, so only a cached copy is sure to run before a panel's first request.
+_SCRIPT_CACHING = "private, max-age=0, stale-while-revalidate=86400"
 _IMPORT = re.compile(r'^import (\{[\w\s,]+\}) from "\./(\w+\.js)";$', re.MULTILINE)
 _EXPORT = re.compile(r"^export ((?:async function|function|class|const) (\w+))", re.MULTILINE)
 _COMMENT = re.compile(r"^ *(?://.*|/\*\*(?:(?!\*/)[\s\S])*\*/)\n", re.MULTILINE)
@@ -52,7 +54,7 @@ class Assets:
     async def _script(self, visit: Visit) -> Reply:
         unchanged = self._entry_tag in visit.headers.get("If-None-Match", "")
         reply = Reply.own(304) if unchanged else Reply.own(200, self._entry, "text/javascript")
-        reply.headers.update({"Cache-Control": "no-cache", "ETag": self._entry_tag})
+        reply.headers.update({"Cache-Control": _SCRIPT_CACHING, "ETag": self._entry_tag})
         return reply
 
     async def _static(self, _visit: Visit, version: str, name: str) -> Reply:

@@ -16,7 +16,7 @@ from tests.support.client import PAGE
 from tests.support.lab import eventually
 from tests.support.process import serve
 
-TAG = '<script async src="/_gateway/client.js"></script>'
+TAG = '<script async fetchpriority="high" src="/_gateway/client.js"></script>'
 EMPTY = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n"
 
 

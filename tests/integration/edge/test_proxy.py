@@ -9,7 +9,7 @@ from yarl import URL
 from tests.support.client import PAGE
 from tests.support.lab import eventually
 
-TAG = b'<script async src="/_gateway/client.js"></script>'
+TAG = b'<script async fetchpriority="high" src="/_gateway/client.js"></script>'
 
 
 @pytest.mark.parametrize("target", ["/api/a%2Fb%20c/%7e?x=%2f&y=a+b&y=[1]", "/api//x/./y?", "/api/%ff?%"])
@@ -164,6 +164,7 @@ async def test_the_script_is_served_and_revalidated(lab, stand_in):
     client = (await lab.start(stand_in)).client()
     entry = await client.get("/_gateway/client.js")
     assert entry.headers["Content-Type"].startswith("text/javascript")
+    assert "max-age=0, stale-while-revalidate" in entry.headers["Cache-Control"]
     assert (await client.get("/_gateway/client.js", {"If-None-Match": entry.headers["ETag"]})).status == 304
     module = re.search(r'type="module" src="(.+?)"', (await client.get("/_gateway/verify", PAGE)).text)[1]
     assert "immutable" in (await client.get(module)).headers["Cache-Control"]

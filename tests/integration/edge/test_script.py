@@ -8,15 +8,15 @@ from gateway.pipeline.script import script_tag
 from gateway.web import assets
 from tests.support.client import PAGE
 
-TAG = '<script async src="/_gateway/client.js"></script>'
+TAG = '<script async fetchpriority="high" src="/_gateway/client.js"></script>'
 HIDDEN = "/admin/back-door"
 
 
 def test_the_tag_carries_the_mount_and_the_login_page_as_escaped_ascii():
     assert script_tag("") == script_tag("", mount_of="/blog", mount="/blog") == TAG
     assert script_tag("/cms", mount='/café"><b>', login_page="/in&out") == (
-        '<script async src="/cms/_gateway/client.js" data-mount-of="" data-mount="/caf&#233;&quot;&gt;&lt;b&gt;"'
-        ' data-login-page="/in&amp;out"></script>'
+        '<script async fetchpriority="high" src="/cms/_gateway/client.js" data-mount-of=""'
+        ' data-mount="/caf&#233;&quot;&gt;&lt;b&gt;" data-login-page="/in&amp;out"></script>'
     )
 
 
