@@ -1,9 +1,10 @@
-"""Chromium, and an editor for each real CMS."""
+"""Chromium with an editor for each real CMS, and Firefox."""
 
 import pytest
 from playwright.async_api import async_playwright, expect
 
 from tests.support.editors import Desk, DjangoEditor, LegacyStrapiEditor, StrapiEditor, WagtailEditor, WordPressEditor
+from tests.support.firefox import run_firefox
 from tests.support.programs import require
 
 expect.set_options(timeout=40_000)
@@ -16,6 +17,12 @@ async def chromium():
         browser = await playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
         yield browser
         await browser.close()
+
+
+@pytest.fixture
+async def firefox(tmp_path):
+    async with run_firefox(tmp_path / "firefox") as running:
+        yield running
 
 
 @pytest.fixture
