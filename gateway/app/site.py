@@ -33,7 +33,7 @@ class Site:
             header,
             translations,
             passive=not settings.enforcing,
-            hides_login=settings.upstream.login_path is not None,
+            hides_login=bool(profile.hidden_login(settings.upstream)),
         )
         cms = CmsCalls(profile, Carrier(profile, settings.base_path), core.upstream, core.clock, settings.public_url)
         self._check_fit = partial(check_fit, settings, profile, cms, core.log)

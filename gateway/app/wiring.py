@@ -195,6 +195,7 @@ class Gateway(Rules):
             login_forms,
             self_calls,
             learned.scopes if profile.network else None,
+            profile.hidden_login(settings.upstream),
             clock,
             passage,
             forwarder,

@@ -15,6 +15,7 @@ from gateway.cms.roles import OTHER_ROLE, UNKNOWN_RIGHTS, is_marked_as_member, p
 from gateway.cms.route import Route, RouteKind
 from gateway.cms.terms import Call, Outcome, Pick, Selector
 from gateway.cms.writes import Write
+from gateway.config.settings import UpstreamSettings
 from gateway.config.values import Choice, HeaderName, Many, Section, UrlPath
 from gateway.events.entries import OWN_RESOURCES
 from gateway.proxy.cookies import Cookie, SetCookie
@@ -296,6 +297,10 @@ class Profile(Section):
         """The role that manages the console by default: the top one, or one that a probe narrows it to."""
         narrower = (call.role for call in self.whoami if call.narrows and call.narrows == self.top_role)
         return next(narrower, self.top_role)
+
+    def hidden_login(self, upstream: UpstreamSettings) -> str | None:
+        """The login page, if strangers must not learn where it is."""
+        return self.browser.panels[0].login_page if upstream.login_path and self.browser.hides_moved_login else None
 
     def has_no_rights(self, roles: Iterable[str]) -> bool:
         """Whether these are a member's roles at most."""

@@ -64,6 +64,7 @@ class Pipeline:
     login_forms: LoginFormWatch
     self_calls: SelfCalls | None
     shared_cookies: CookieScopes | None
+    hidden_login: str | None
     clock: Clock
     passage: Passage
     forwarder: Forwarder
@@ -112,7 +113,7 @@ class Pipeline:
         if visit.passed_over:
             self.refusals.announce(visit, visit.passed_over)
         if visit.route and visit.route.is_panel:
-            await add_script(visit, reply)
+            await add_script(visit, reply, self.hidden_login)
         return reply
 
     async def _judge_and_forward(self, visit: Visit) -> Reply:

@@ -40,7 +40,7 @@ class Refusals:
     ) -> None:
         self._errors = profile.errors
         self._panels = profile.browser.panels
-        self._hides_login = bool(settings.upstream.login_path and profile.browser.hides_moved_login)
+        self._hides_login = bool(profile.hidden_login(settings.upstream))
         self._devices = devices
         self._reload_header = settings.sessions.reload_header
         self._carrier = carrier

@@ -7,10 +7,16 @@ from gateway.proxy.inject import inject_script
 from gateway.proxy.reply import Reply
 
 
-async def add_script(
-    visit: Visit, reply: Reply, *, mount_of: str = "", mount: str = "", login_page: str | None = None
-) -> None:
-    tag = script_tag(visit.base_path, mount_of=mount_of, mount=mount, login_page=login_page)
+async def add_script(visit: Visit, reply: Reply, hidden_login: str | None) -> None:
+    """A member's page gets none: it is under no session rule."""
+    is_editor = visit.session is not None and not visit.session.member
+    if visit.route and visit.route.members and visit.session and not is_editor:
+        return
+    head, prefix = visit.prefix or ("", "")
+    knows_login = hidden_login and (is_editor or visit.target.path.rstrip("/").endswith(hidden_login.rstrip("/")))
+    tag = script_tag(
+        visit.base_path, mount_of=head, mount=head + prefix, login_page=hidden_login if knows_login else None
+    )
     await inject_script(reply, tag, visit.method, visit.headers)
 
 

@@ -148,6 +148,22 @@ def _streamed():
         return Sent("/", headers | cookie, body)
 
     yield "empty parts", 2 * _MIB, parts
+    for kind, unit in (
+        (FORM, b"&log=a"),
+        (FORM, b"&" + b"%70" * 79),
+        (JSON, b',"' + b"p" * 239),
+        ({"Content-Type": "multipart/form-data; boundary=b"}, b";name=log" * 100 + b"\n"),
+    ):
+        yield (
+            f"near a login's fields: `{unit[:9].decode()}`",
+            2 * _MIB,
+            lambda n, k=kind, u=unit: Sent("/", k, _fill(u, n)),
+        )
+    yield (
+        "a form in chunks of one byte",
+        _MIB,
+        lambda n: Sent("/", FORM | {"Transfer-Encoding": "chunked"}, _in_chunks(n)),
+    )
     yield "chunks of one byte", _MIB, lambda n: Sent("/", {"Transfer-Encoding": "chunked"}, _in_chunks(n))
 
 

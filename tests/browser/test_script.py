@@ -7,7 +7,7 @@ from functools import partial
 import pytest
 from playwright.async_api import expect
 
-from gateway.pipeline import flow, script
+from gateway.pipeline import script
 
 pytestmark = [pytest.mark.system, pytest.mark.extended]
 
@@ -127,7 +127,8 @@ async def test_strapi_s_displaced_editor_reads_why_though_the_script_comes_last(
     ],
 )
 async def test_a_tab_leaves_for_the_login_page_that_its_tag_names(site, monkeypatch, placement, here, login):
-    monkeypatch.setattr(flow, "add_script", lambda visit, reply, **_: script.add_script(visit, reply, **placement))
+    tag = script.script_tag("", **placement)
+    monkeypatch.setattr(script, "script_tag", lambda *_, **__: tag)
     page, displace = await site()
     async with page.expect_response("**/api/session"):
         await page.goto(here)
@@ -142,7 +143,7 @@ async def test_the_account_page_leads_to_a_login_page_that_the_script_does_not_h
     profile.write_text("""
         extends: strapi
         login_path: /admin/auth/login
-        browser: {panels: [{path: /admin, login_page: "{login}", return_parameter: next}]}
+        browser: {hides_moved_login: true, panels: [{path: /admin, login_page: "{login}", return_parameter: next}]}
     """)
     page, displace = await site(upstream={"profile": str(profile), "login_path": "/admin/back-door"})
     async with page.expect_response("**/api/session"):

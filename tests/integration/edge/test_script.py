@@ -63,6 +63,7 @@ async def test_a_moved_login_page_is_not_in_the_script_but_on_the_tag_of_the_acc
         extends: strapi
         login_path: /admin/auth/login
         browser:
+          hides_moved_login: true
           panels:
             - {path: /admin, login_page: "{login}", return_parameter: next}
             - {path: /admin/other, login_page: "{login}", return_parameter: next}

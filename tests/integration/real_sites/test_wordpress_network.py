@@ -47,7 +47,8 @@ async def test_a_site_s_admin_has_the_script_counts_as_activity_and_leads_to_its
     client, _ = await log_in(gateway, account)
     for _ in range(2):
         await gateway.verify(after=20 * MINUTE)
-        assert "/_gateway/client.js" in (await client.get(f"{network.shop}/wp-admin/", PAGE)).text
+        page = await client.get(f"{network.shop}/wp-admin/", PAGE)
+        assert '/_gateway/client.js"' + ' data-mount-of="" data-mount="/shop"' * bool(network.shop) + ">" in page.text
     await network.rest(client, "POST", f"{network.shop}/wp-json/wp/v2/posts", json={"title": "Hello"})
     assert [(each["actor"], each["outcome"]) for each in await gateway.audit(event="write")] == [
         (account.name, "success")
