@@ -11,6 +11,7 @@ from pydantic import Field, field_validator, model_validator
 
 from gateway.cms.passwords import PasswordFold
 from gateway.cms.patterns import Pattern
+from gateway.cms.rehearsal import RehearsalHints
 from gateway.cms.roles import OTHER_ROLE, UNKNOWN_RIGHTS, is_marked_as_member, plain
 from gateway.cms.route import Route, RouteKind
 from gateway.cms.terms import Call, Outcome, Pick, Selector
@@ -277,6 +278,7 @@ class Profile(Section):
     end_session: Many[Call] = ()
     errors: Errors = Errors()
     browser: Browser
+    rehearsal: RehearsalHints = RehearsalHints()
 
     @field_validator("values")
     @classmethod

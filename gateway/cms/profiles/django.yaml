@@ -199,3 +199,10 @@ writes:
     id: {from: path, pattern: '{admin}/(.+)/\w+/$'}
     ok: *saved
   - {method: POST, path: "{admin}/password_change/", event: user_updated, resource: user, ok: *saved}
+
+rehearsal:
+  admins:
+    - {text: 'id="wagtail-config"', profile: wagtail}
+    - {text: 'id="user-tools"|(?s:admin/css/login.*id="login-form")'}
+  languages: [en, fr, de, es, it, nl, pt, pl, ru, ja, zh-hans]
+  stateless_cookie: '^[\w.-]+:\w+:[\w-]+$'    # the signed_cookies engine

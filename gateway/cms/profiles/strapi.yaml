@@ -356,3 +356,6 @@ writes:
     resource: entry
     id: {from: path, pattern: '-types/(.+?)(?:/actions/|/?$)'}
   - {method: [POST, PUT, DELETE], path: /upload/**, resource: file, id: query.id}
+
+rehearsal:
+  roles: {path: /admin/roles, names: body.data.code, labels: body.data.name}

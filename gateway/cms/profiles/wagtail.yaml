@@ -365,3 +365,10 @@ writes:
     ok: *saved
   - {method: POST, path: *files, resource: file, id: *file}
   - {method: POST, path: "{admin}/**", where: {header.accept: text/html}, ok: *saved}
+
+rehearsal:
+  admins:
+    - {text: 'id="wagtail-config"'}
+    - {text: 'id="user-tools"|(?s:admin/css/login.*id="login-form")', secondary: true}
+  languages: [en, fr, de, es, it, nl, pt, pl, ru, ja, zh-hans]
+  stateless_cookie: '^[\w.-]+:\w+:[\w-]+$'    # the signed_cookies engine

@@ -509,3 +509,8 @@ writes:
     resource: entry
     id: {from: value.rest, pattern: *entry}
   - {path: /**, where: {method: POST|PUT|PATCH|DELETE}, id: query.rest_route}
+
+rehearsal:
+  admins: {text: 'id="adminmenu"|<body class="login\b'}
+  mounts: [/wp/wp-admin, /wordpress/wp-admin, /blog/wp-admin]
+  roles: {path: "{admin}/user-new.php", select: role}
