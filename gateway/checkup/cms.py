@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -21,6 +22,8 @@ from gateway.events.log import make_log
 from gateway.proxy.upstream import Upstream
 from gateway.refusal import Refusal
 
+# A prefix of a path. /wp/ is where many keep WordPress.
+LANGUAGE = r"(?!wp)[a-z]{2}(?:-[a-z]{2,4})?"
 _CAUSES = {
     "ConnectionRefusedError": "nothing listens there",
     "gaierror": "its host name is not known",
@@ -71,7 +74,10 @@ async def recognise(url: WebAddress, public_url: str | None) -> dict[str, str] |
     for guess in _guesses(url):
         for name in built_in_profiles():
             upstream, plain = guess | {"profile": name}, {"url": guess["url"], "profile": name}
-            settings, profile = _load(upstream, public_url)
+            try:
+                settings, profile = _load(upstream, public_url)
+            except SettingsError:
+                continue  # Only some profiles take a login_path.
             async with _calling(settings, profile) as cms:
                 if await first_failure(profile.fit, settings, cms) is None:
                     usual_path = _load(plain, public_url)[1].admin_path
@@ -86,7 +92,13 @@ def _load(upstream: dict[str, str], public_url: str | None) -> tuple[Settings, P
 def _guesses(url: WebAddress) -> Iterator[dict[str, str]]:
     """People paste the address of the site, of its panel, or of a page in it."""
     root, parts = f"{url.scheme}://{url.host}", url.path.split("/")[1:]
+    if len(parts) > 1 and re.fullmatch(LANGUAGE, parts[0]):
+        # A language is no sub-path: the site has others beside it.
+        yield {"url": root, "admin_path": f"/{parts[1]}"}
     for end in range(len(parts) + 1):
         if end < len(parts):
             yield {"url": "/".join([root, *parts[:end]]), "admin_path": f"/{parts[end]}"}
         yield {"url": "/".join([root, *parts[:end]])}
+    for end in range(len(parts)):
+        for slash in ("/", ""):
+            yield {"url": "/".join([root, *parts[:end]]), "login_path": "/" + "/".join(parts[end:]) + slash}

@@ -60,7 +60,8 @@ async def _inspect(
     else:
         found.append(fail("secret", "it is not the one that this database uses", _HOW_TO_SHARE))
     if version >= SCHEMA and (conflict := await database.query(lambda tx: cms_conflict(tx, profile))):
-        found.append(fail("database", *conflict.split(". ", 1)))
+        text, _, hint = conflict.partition(". ")
+        found.append(fail("database", text, hint))
     return found, await database.query(lambda tx: tx.overrides.values()) if version >= _HAS_OVERRIDES else {}
 
 

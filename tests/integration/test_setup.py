@@ -1,6 +1,5 @@
 """`init` and `check`."""
 
-import asyncio
 import datetime
 import json
 import os
@@ -8,16 +7,11 @@ from pathlib import Path
 
 import pytest
 import trustme
-from click.testing import CliRunner
 
-from gateway.cli import main
 from gateway.cms.loader import load_settings
 from gateway.config.loader import gather
 from tests.support.countries import WORLD, write_countries
-
-
-async def command(*arguments):
-    return await asyncio.to_thread(CliRunner().invoke, main, list(map(str, arguments)), catch_exceptions=False)
+from tests.support.rehearsal import command
 
 
 async def check(lab, cms, **settings):
@@ -25,6 +19,7 @@ async def check(lab, cms, **settings):
     result = await command("check", "--json", "--config", lab.settings_file(cms, **settings))
     found = {each["subject"]: each for each in json.loads(result.output) if each["level"] != "ok"}
     assert all(each["hint"] for each in found.values())
+    found.pop("rehearsal", None)
     return result.exit_code, {
         subject: f"{each['level']}: {each['text']} {each['hint']}" for subject, each in found.items()
     }
@@ -53,7 +48,9 @@ async def test_init_recognises_each_cms_by_any_of_its_addresses_and_check_passes
         )
         assert (str(upstream.url), path.with_suffix(".secret").stat().st_mode & 0o777) == (named_cms.url, 0o600)
     result = await command("check", "--config", path)
-    assert result.exit_code == 0 and {line.split()[0] for line in result.output.splitlines()} == {"ok"}, result.output
+    tried, not_tried = result.output.split("warn  rehearsal")
+    assert result.exit_code == 0 and {line.split()[0] for line in tried.splitlines()} == {"ok"}, result.output
+    assert "not tried: a sign-in" in not_tried and "--as NAME" in not_tried
     assert sorted(each.name for each in path.parent.iterdir()) == ["gateway.secret", "gateway.yaml"]
 
 
