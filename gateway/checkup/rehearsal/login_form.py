@@ -96,8 +96,12 @@ def declaring(setup: Setup, forms: Iterable[LoginForm]) -> Changes:
         for form in forms
         if not form.is_declared and PLAIN_PATH.fullmatch(form.path)
     ]
-    old = as_written(setup.settings.upstream.logins)
-    return {"logins": old + [each for number, each in enumerate(new) if each not in new[:number]]} if new else {}
+    old = [
+        {key: value[0] if isinstance(value, list) and len(value) == 1 else value for key, value in each.items()}
+        for each in as_written(setup.settings.upstream.logins)
+    ]
+    added = [each for number, each in enumerate(new) if each not in old + new[:number]]
+    return {"logins": old + added} if added else {}
 
 
 def under_any_language(path: str) -> str:
