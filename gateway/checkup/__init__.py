@@ -1,1 +1,1 @@
-"""Looks at a set-up without running it: which CMS is there, whether everything can be reached, and what is unsafe."""
+"""Looks at a set-up: which CMS is there, whether everything can be reached, what is unsafe, and if a sign-in works."""

@@ -39,5 +39,3 @@ class RehearsalHints(Section):
     mounts: Many[UrlPath] = ()
     languages: Many[str] = ()
     roles: RoleList | None = None
-    # The value of a cookie that holds its whole session, so that the CMS cannot end it.
-    stateless_cookie: Pattern | None = None

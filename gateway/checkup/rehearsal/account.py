@@ -7,6 +7,8 @@ from gateway.checkup.changes import Changes, at
 from gateway.checkup.finding import Finding, fail, ok, warn
 from gateway.checkup.rehearsal.browser import Browser
 from gateway.checkup.rehearsal.setup import MERGE, Setup
+from gateway.cms.profile import Profile
+from gateway.cms.roles import plain
 from gateway.config.settings import Settings
 
 _FACTOR = "second_factor.required.roles"
@@ -30,9 +32,9 @@ async def ask_gateway(browser: Browser) -> SignedIn | str:
     return SignedIn(select("body.account.name")[0], select("body.account.roles"), operator)
 
 
-def describe(settings: Settings, who: SignedIn) -> list[Finding]:
-    required = settings.second_factor.required
-    needs_factor = required.everyone or not set(required.roles).isdisjoint(who.roles)
+def describe(setup: Setup, who: SignedIn) -> list[Finding]:
+    required = setup.settings.second_factor.required
+    needs_factor = required.everyone or setup.profile.may_have_any(who.roles, required.roles)
     factor = "a second factor is required of it" if needs_factor else "a second factor is its own choice"
     return [
         ok("account", f"{who.name}, with " + (f"the roles: {', '.join(who.roles)}" if who.roles else "no role")),
@@ -42,7 +44,7 @@ def describe(settings: Settings, who: SignedIn) -> list[Finding]:
 
 async def check_roles(setup: Setup, signed_in: Browser, who: SignedIn) -> list[Finding]:
     named = {key: roles for key, roles in _named_roles(setup.settings).items() if roles}
-    sure = {*who.roles, *(call.role for call in setup.profile.whoami if call.role)}
+    sure = {*map(plain, who.roles), *_probed_roles(setup.profile)}
     doubtful = {role for roles in named.values() for role in roles} - sure
     listed = await _listed_roles(setup, signed_in) if doubtful else {}
     if doubtful and not listed:
@@ -51,6 +53,11 @@ async def check_roles(setup: Setup, signed_in: Browser, who: SignedIn) -> list[F
     known = {role: role for role in sure} | listed
     wrong = [_not_the_cms(key, roles, known) for key, roles in named.items() if not known.keys() >= set(roles)]
     return wrong or ([ok("roles", "the CMS has all that the settings name")] if named else [])
+
+
+def _probed_roles(profile: Profile) -> set[str]:
+    calls = [*profile.whoami, *(profile.network.rights if profile.network else ())]
+    return {call.role for call in calls if call.role}
 
 
 def _named_roles(settings: Settings) -> dict[str, tuple[str, ...]]:

@@ -67,12 +67,12 @@ async def _is_public(gateway: Browser, root: str) -> bool:
 def _guarding(setup: Setup, mounts: list[Mount]) -> Changes:
     patterns = [under_any_language(mount.path) for mount in mounts]
     # A path includes what lies below it, but a glob does not.
-    paths = [f"{each}/**" if "*" in each else each for each in patterns if f"/**{each}" not in patterns]
+    paths = [f"{each}/**" if "*" in each else each for each in patterns]
     return {"guarded_paths": list(dict.fromkeys([*setup.settings.upstream.guarded_paths, *paths]))} if paths else {}
 
 
 def _without_language(path: str) -> str:
-    return under_any_language(path).removeprefix("/**")
+    return under_any_language(path).removeprefix("/*")
 
 
 def _named(mounts: list[Mount]) -> str:

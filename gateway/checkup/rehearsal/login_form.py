@@ -12,7 +12,7 @@ from gateway.checkup.cms import LANGUAGE
 from gateway.checkup.finding import Finding, fail
 from gateway.checkup.rehearsal.browser import ADDRESS, Browser, Page
 from gateway.checkup.rehearsal.setup import MERGE, Setup, Stopped
-from gateway.cms.calls import Conversation
+from gateway.cms.conversation import Conversation
 from gateway.cms.profile import Encoding
 from gateway.cms.route import Route
 from gateway.cms.session import CmsSession
@@ -20,7 +20,7 @@ from gateway.config.policy import as_written
 
 # What can go into the settings as a path, and is no glob.
 PLAIN_PATH = re.compile(r"(?:/[\w~-][\w.~-]{0,99}){1,8}/?", re.ASCII)
-OWN_ADDRESS = "Set public_url to what browsers type, and the CMS's own address to the same (WP_HOME, WP_SITEURL)."
+_OWN_ADDRESS = "Set public_url, and the CMS's own address (WP_HOME and WP_SITEURL in WordPress), to what browsers type."
 
 
 @dataclass(frozen=True)
@@ -83,10 +83,10 @@ def led_away(setup: Setup, page: Page, to: URL) -> Finding:
     origin, base = str(to.origin()), setup.settings.base_path
     text = f"the CMS sends browsers from {setup.direct.site} to {origin}{to.path}"
     if to.path != page.url.path:
-        return fail("login", text, f"A single sign-on cannot be rehearsed. If this is none: {OWN_ADDRESS}")
+        return fail("login", text, f"{_OWN_ADDRESS} A single sign-on cannot be rehearsed.")
     if setup.settings.public_url or to.origin() == URL(str(setup.settings.upstream.url)).origin():
-        return fail("login", text, OWN_ADDRESS)
-    return fail("login", text, f"If that address leads to the gateway: {MERGE}", {"public_url": origin + base})
+        return fail("login", text, _OWN_ADDRESS)
+    return fail("login", text, f"That address has to lead to the gateway. {MERGE}", {"public_url": origin + base})
 
 
 def declaring(setup: Setup, forms: Iterable[LoginForm]) -> Changes:
@@ -105,9 +105,9 @@ def declaring(setup: Setup, forms: Iterable[LoginForm]) -> Changes:
 
 
 def under_any_language(path: str) -> str:
-    """No page lists all of a site's languages, and the default one may have no prefix."""
+    """No page lists all of a site's languages."""
     found = re.fullmatch(f"/{LANGUAGE}(/.+)", path)
-    return f"/**{found[1]}" if found else path
+    return f"/*{found[1]}" if found else path
 
 
 async def submit(setup: Setup, browser: Browser, form: LoginForm, account: Account, session: CmsSession) -> Page:

@@ -3,8 +3,6 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from multidict import CIMultiDict
-
 from gateway.checkup.finding import Finding, fail, ok, warn
 from gateway.checkup.rehearsal.browser import LOGOUT, Browser
 from gateway.checkup.rehearsal.probes import Probe, first_open
@@ -13,9 +11,9 @@ from gateway.checkup.rehearsal.sign_in import SignIn, to_the_end
 from gateway.checkup.rehearsal.temporary_gateway import TemporaryGateway
 from gateway.clock import Clock
 from gateway.cms.calls import CmsCalls
-from gateway.cms.credentials import Carrier, Credential
+from gateway.cms.credential import Credential
+from gateway.cms.credentials import Carrier
 from gateway.cms.route import RouteKind
-from gateway.proxy.target import Target
 from gateway.refusal import Refusal
 
 
@@ -27,7 +25,7 @@ async def check_logout(setup: Setup, gateway: TemporaryGateway, signed_in: Brows
     straight = setup.direct.with_credentials_of(signed_in)
     if not (await first_open(probes, straight) or await _can_renew(setup, straight)):
         return ok("logout", "a revoked session is dead in the gateway and in the CMS")
-    if cannot_be_ended(setup, signed_in):
+    if _cannot_be_ended(setup, signed_in):
         text = "the gateway refuses a revoked session, but this CMS cannot end one"
         return warn("logout", text, "Let nothing but the gateway reach the CMS.")
     text = "the gateway refuses a revoked session, but its logout inside the CMS failed"
@@ -35,10 +33,11 @@ async def check_logout(setup: Setup, gateway: TemporaryGateway, signed_in: Brows
     return fail("logout", text, hint)
 
 
-def cannot_be_ended(setup: Setup, browser: Browser) -> bool:
-    pattern = setup.profile.rehearsal.stateless_cookie
+def _cannot_be_ended(setup: Setup, browser: Browser) -> bool:
+    """With no logout to call, or with the session in the cookie itself."""
+    cookies = Carrier(setup.profile, setup.settings.base_path).cookies
     values = (cookie.value.strip('"') for cookie in browser.jar.cookies)
-    return not setup.profile.end_session or bool(pattern and any(map(pattern.search, values)))
+    return not setup.profile.end_session or any(map(cookies.owner_in, values))
 
 
 async def end_in_cms(setup: Setup, attempt: SignIn, probes: list[Probe]) -> bool:
@@ -48,21 +47,29 @@ async def end_in_cms(setup: Setup, attempt: SignIn, probes: list[Probe]) -> bool
         if attempt.reply is None or (probes and not await first_open(probes, browser)):
             return True
         carrier = Carrier(setup.profile, setup.settings.base_path)
-        if credentials := _credentials(carrier, attempt):
+        if credentials := _credentials(setup, carrier, attempt):
             calls = CmsCalls(setup.profile, carrier, browser.connection, Clock(), setup.settings.public_url)
             await calls.end(attempt.session.renewed(credentials))
-        if cannot_be_ended(setup, browser) or not await first_open(probes, browser):
+        if _cannot_be_ended(setup, browser) or not await first_open(probes, browser):
             return True
         await _press_logout(replace(browser, jar=browser.jar.copy()), attempt)
         return not await first_open(probes, browser)
     return False
 
 
-def _credentials(carrier: Carrier, attempt: SignIn) -> list[Credential]:
-    browser = attempt.browser
-    headers = CIMultiDict(Cookie="; ".join(f"{cookie.name}={cookie.value}" for cookie in browser.jar.cookies))
+def _credentials(setup: Setup, carrier: Carrier, attempt: SignIn) -> list[Credential]:
+    """The jar's come last, and so win: the CMS may have renewed one since the login."""
     issued = carrier.issued(attempt.reply.answer, Clock().now()).credentials if attempt.reply else ()
-    return [*issued, *carrier.presented(headers, Target.parse("/"))]
+    renamed = [rule.renamed for rule in setup.profile.credentials.cookies if rule.renamed]
+    held = [Credential(cookie.name, cookie.value.strip('"')) for cookie in attempt.browser.jar.cookies]
+    return [
+        *issued,
+        *(
+            each
+            for each in held
+            if carrier.cookies.is_credential(*each) or any(p.fullmatch(each.value) for p in renamed)
+        ),
+    ]
 
 
 async def _press_logout(browser: Browser, attempt: SignIn) -> None:

@@ -67,7 +67,7 @@ class _Rehearsal:
             findings += [stopped.finding, bypass]
         else:
             browser = self._through.browser
-            findings += [self._login_finding(form), *describe(setup.settings, who)]
+            findings += [self._login_finding(form), *describe(setup, who)]
             findings += await check_roles(setup, self._straight.browser, who)
             findings += [await check_script(setup, browser, panel), bypass]
             findings.append(await check_logout(setup, self._gateway, browser, self._probes))
@@ -114,7 +114,13 @@ class _Rehearsal:
             raise Stopped(fail("login", text, MERGE, {"upstream": changes}))
         if not reply.refusal and (reason in (None, Reason.FORBIDDEN)) and reply.status < 400 and isinstance(who, str):
             text = "the gateway opens no editor's session for this account"
-            raise Stopped(fail("login", text, f"Rehearse with an editor, not a member. If it is one: {_OWN_PROFILE}"))
+            raise Stopped(
+                fail(
+                    "login",
+                    text,
+                    "Rehearse with an editor, not a member. If it is an editor, see `whoami` in docs/profiles.md.",
+                )
+            )
         raise Stopped(fail("login", text, _OWN_PROFILE))
 
     def _login_finding(self, form: LoginForm) -> Finding:

@@ -205,4 +205,3 @@ rehearsal:
     - {text: 'id="wagtail-config"', profile: wagtail}
     - {text: 'id="user-tools"|(?s:admin/css/login.*id="login-form")'}
   languages: [en, fr, de, es, it, nl, pt, pl, ru, ja, zh-hans]
-  stateless_cookie: '^[\w.-]+:\w+:[\w-]+$'    # the signed_cookies engine

@@ -371,4 +371,3 @@ rehearsal:
     - {text: 'id="wagtail-config"'}
     - {text: 'id="user-tools"|(?s:admin/css/login.*id="login-form")', secondary: true}
   languages: [en, fr, de, es, it, nl, pt, pl, ru, ja, zh-hans]
-  stateless_cookie: '^[\w.-]+:\w+:[\w-]+$'    # the signed_cookies engine
