@@ -11,7 +11,7 @@ from gateway.checkup.changes import touches
 from gateway.checkup.cms import check_cms
 from gateway.checkup.database import check_database
 from gateway.checkup.files import check_certificate, check_countries, check_mail
-from gateway.checkup.finding import Finding, any_failed, fail, ok, warn
+from gateway.checkup.finding import Finding, Level, any_failed, fail, ok, warn
 from gateway.checkup.ports import check_ports
 from gateway.checkup.rehearsal.login_form import Account
 from gateway.checkup.rehearsal.misfit import with_mends
@@ -63,6 +63,8 @@ async def _findings(path: Path, account: Account | None) -> list[Finding]:
         rehearsed = [
             _past_overrides(each, overrides) for each in (await rehearse(effective, profile, account)).findings
         ]
+    # The CMS's own list beats a guess from the profile.
+    roles_were_listed = any(each.subject == "roles" and each.level is not Level.WARN for each in rehearsed)
     return [
         ok("settings", f"{path} is valid" + (f"; overrides in the database: {len(overrides)}" if overrides else "")),
         *check_ports(settings),
@@ -75,7 +77,7 @@ async def _findings(path: Path, account: Account | None) -> list[Finding]:
             warn(key, "its override no longer fits the file", f"Run `admin-gateway settings reset {key}`.")
             for key in ignored
         ),
-        *await check_roles(effective, profile),
+        *([] if roles_were_listed else await check_roles(effective, profile)),
         *check_safety(effective),
         *rehearsed,
     ]

@@ -105,7 +105,7 @@ async def test_a_role_that_the_cms_does_not_have_fails_and_the_yaml_mends_it(lab
     assert found.levels == {"roles": "fail"}
     assert (await rehearse(lab, stand_in, account, **found.mend(settings))).levels == {}
     stand_in.answer("/admin/roles", 403)
-    assert (await rehearse(lab, stand_in, account, **settings)).levels == {"roles": "warn"}
+    assert (await rehearse(lab, stand_in, account, **settings)).levels["roles"] == "warn"
 
 
 @pytest.mark.system

@@ -7,6 +7,7 @@ import pytest
 from ruamel.yaml import YAML
 
 from tests.support.rehearsal import command, command_as, rehearse
+from tests.support.strapi import run_strapi
 from tests.support.wagtail import Django, Wagtail, run_project
 from tests.support.wordpress import run_wordpress
 from tests.support.wordpress_server import NETWORK_HOST
@@ -180,3 +181,13 @@ async def test_a_site_in_a_folder_is_rehearsed_under_it(lab, tmp_path, wordpress
 async def test_strapi_is_rehearsed_under_https(lab, strapi):
     found = await rehearse(lab, strapi, await strapi.new_account(), public_url="https://cms.example.test")
     assert found.levels == {}
+
+
+async def test_a_moved_strapi_panel_is_found_and_strapi_s_own_limiter_is_told_plainly(lab, tmp_path):
+    with run_strapi(tmp_path, custom=True) as strapi:
+        account = await strapi.new_account("admin")
+        mended = (await rehearse(lab, strapi, account)).mend({})
+        assert mended == {"upstream": {"admin_path": "/dashboard"}}
+        for _ in range(2):
+            assert "fail" not in (await rehearse(lab, strapi, account, **mended)).levels.values()
+        assert "own login limiter" in (await rehearse(lab, strapi, account, **mended))["login"]

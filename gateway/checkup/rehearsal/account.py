@@ -8,10 +8,9 @@ from gateway.checkup.finding import Finding, fail, ok, warn
 from gateway.checkup.rehearsal.browser import Browser
 from gateway.checkup.rehearsal.setup import MERGE, Setup
 from gateway.cms.profile import Profile
+from gateway.cms.role_names import REQUIRED, named_roles, role_warnings, with_meant_roles
 from gateway.cms.roles import plain
-from gateway.config.settings import Settings
 
-_FACTOR = "second_factor.required.roles"
 _OPERATOR = {"manage": "it may manage the gateway", "view": "it may view the console", None: "it is no operator"}
 
 
@@ -33,7 +32,8 @@ async def ask_gateway(browser: Browser) -> SignedIn | str:
 
 
 def describe(setup: Setup, who: SignedIn) -> list[Finding]:
-    required = setup.settings.second_factor.required
+    slips = role_warnings(setup.settings, setup.profile, who.roles)
+    required = with_meant_roles(setup.settings, slips).second_factor.required
     needs_factor = required.everyone or setup.profile.may_have_any(who.roles, required.roles)
     factor = "a second factor is required of it" if needs_factor else "a second factor is its own choice"
     return [
@@ -43,31 +43,23 @@ def describe(setup: Setup, who: SignedIn) -> list[Finding]:
 
 
 async def check_roles(setup: Setup, signed_in: Browser, who: SignedIn) -> list[Finding]:
-    named = {key: roles for key, roles in _named_roles(setup.settings).items() if roles}
+    named = {key: roles for key, roles in named_roles(setup.settings).items() if roles}
     sure = {*map(plain, who.roles), *_probed_roles(setup.profile)}
-    doubtful = {role for roles in named.values() for role in roles} - sure
+    doubtful = {plain(role) for roles in named.values() for role in roles} - sure
     listed = await _listed_roles(setup, signed_in) if doubtful else {}
     if doubtful and not listed:
         hint = "Rehearse as an administrator." if setup.profile.rehearsal.roles else "Check their spelling in the CMS."
         return [warn("roles", f"the CMS did not list its roles, so not tried: {', '.join(sorted(doubtful))}", hint)]
     known = {role: role for role in sure} | listed
-    wrong = [_not_the_cms(key, roles, known) for key, roles in named.items() if not known.keys() >= set(roles)]
+    wrong = [
+        _not_the_cms(key, roles, known) for key, roles in named.items() if not known.keys() >= set(map(plain, roles))
+    ]
     return wrong or ([ok("roles", "the CMS has all that the settings name")] if named else [])
 
 
 def _probed_roles(profile: Profile) -> set[str]:
     calls = [*profile.whoami, *(profile.network.rights if profile.network else ())]
     return {call.role for call in calls if call.role}
-
-
-def _named_roles(settings: Settings) -> dict[str, tuple[str, ...]]:
-    return {
-        _FACTOR: settings.second_factor.required.roles,
-        "sessions.exempt.roles": settings.sessions.exempt.roles,
-        "operators.manage.roles": settings.operators.manage.roles,
-        "operators.view.roles": settings.operators.view.roles,
-        "upstream.member_roles": settings.upstream.member_roles,
-    }
 
 
 async def _listed_roles(setup: Setup, browser: Browser) -> dict[str, str]:
@@ -85,15 +77,15 @@ async def _listed_roles(setup: Setup, browser: Browser) -> dict[str, str]:
 
 def _not_the_cms(key: str, roles: tuple[str, ...], known: dict[str, str]) -> Finding:
     spellings = {text.lower(): name for name, label in known.items() for text in (label, name)}
-    meant = [role if role in known else _nearest(role, spellings) for role in roles]
-    changes: Changes = at(key, list(dict.fromkeys(filter(None, meant))))
-    if key == _FACTOR and None in meant:
+    meant = [role if plain(role) in known else _nearest(role, spellings) for role in roles]
+    changes: Changes = at(f"{key}.roles" if key == REQUIRED else key, list(dict.fromkeys(filter(None, meant))))
+    if key == REQUIRED and None in meant:
         # Dropping the role would leave whoever was meant without a factor.
-        changes = at("second_factor.required", "all")
-    text = f"{key} names what the CMS does not have: {', '.join(role for role in roles if role not in known)}"
+        changes = at(REQUIRED, "all")
+    text = f"{key} names what the CMS does not have: {', '.join(role for role in roles if plain(role) not in known)}"
     return fail("roles", text, f"It has {', '.join(sorted(known))}. {MERGE}", changes)
 
 
 def _nearest(role: str, spellings: dict[str, str]) -> str | None:
-    near = difflib.get_close_matches(role.lower(), spellings, n=1, cutoff=0.85)
-    return spellings[near[0]] if near else None
+    near = difflib.get_close_matches(plain(role).lower(), spellings, n=1, cutoff=0.85)
+    return spellings[near[0]] + role.removeprefix(plain(role)) if near else None
