@@ -42,7 +42,8 @@ class WhoAmI:
         return talk.found.get("roles", [])
 
     def _weighed(self, roles: list[str], capabilities: list[str]) -> list[str]:
-        if (rules := self.profile.capabilities) is None:
+        # Every role is among its own capabilities, so with none a plugin has removed the field.
+        if (rules := self.profile.capabilities) is None or not capabilities:
             return roles
         rights, listed = set(capabilities).difference(roles), self.profile.member_roles
         if all(map(rules.harmless.fullmatch, rights)):

@@ -15,7 +15,6 @@ from gateway.cms.profile import Profile
 from gateway.cms.session import CmsSession, Identity
 from gateway.config.settings import UndeclaredLogins
 from gateway.events.log import about
-from gateway.events.redaction import redact_text
 from gateway.guards.attempts import Attempt, Reservation
 from gateway.pipeline.caching import add_cookies
 from gateway.pipeline.gate import Gate
@@ -35,7 +34,6 @@ _DECLARE = "list this form under upstream.logins, or a single sign-on's callback
 # For so long, a cookie that holds a member's session is let out again without asking.
 _MEMBER_FOR = 60.0
 _MOST_MEMBERS = 10_000
-_LONGEST_PATH = 200
 
 
 class Verdict(Enum):
@@ -105,8 +103,8 @@ class UndeclaredCredentials:
             raise Refusal(Reason.FORBIDDEN, _DECLARE)
 
     def warn(self, visit: Visit, cause: str | None, account: str | None = None) -> None:
-        path, hint = redact_text(visit.target.path[:_LONGEST_PATH]), f"A sign-in was withheld. To allow it, {_DECLARE}."
-        self.log.warning("undeclared_door", account=account, path=path, cause=cause, hint=hint, **about(visit.caller))
+        hint = f"A sign-in was withheld. To allow it, {_DECLARE}."
+        self.log.warning("undeclared_door", account=account, cause=cause, hint=hint, **about(visit.caller))
 
     async def _identify(self, visit: Visit, reply: Reply) -> tuple[Issue, Identity | None]:
         issue = await self.issuance.found(visit, Answer(reply))

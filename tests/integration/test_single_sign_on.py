@@ -69,10 +69,13 @@ async def test_a_declared_callback_makes_a_session_under_the_rules(lab, site):
     assert gateway.events("login")[0]["account"] == f"sso:{account.name}@example.test"
 
 
-async def test_an_undeclared_callback_opens_nothing(lab, site):
-    client = (await lab.start(site)).client()
-    await sign_on(client, await site.new_account())
-    assert (await client.past_the_gateway().work(), await client.work()) == ("ok", "session_unknown")
+async def test_an_undeclared_callback_is_a_sign_in_unless_those_are_refused(lab, site):
+    gateway, account = await lab.start(site), await site.new_account()
+    await sign_on(client := gateway.client(), account)
+    assert (await client.work(), gateway.events("login")[0]["account"]) == ("ok", account.name)
+    client = (await lab.start(site, upstream={"undeclared_logins": "refuse"})).client()
+    assert (await sign_on(client, account)).reason == "forbidden"
+    assert await client.past_the_gateway().work() == "cms"
 
 
 async def test_a_failed_callback_and_a_member_s_pass_through_and_open_nothing(lab, site):

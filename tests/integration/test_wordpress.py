@@ -122,20 +122,21 @@ async def test_a_member_gets_neither_the_admin_nor_its_session_rules(lab, wordpr
     clients = [gateway.client(), gateway.client()]
     for client in clients:
         result = await (through_the_shop(client, member) if door == "shop" else client.log_in(member))
-        assert result.headers.get("Location", "/") == "/"
+        assert result.headers.get("Location", "profile.php").endswith("profile.php")
     lab.clock.advance(DAY)
     await gateway.sweep()
     assert [await who(client) for client in clients] == [member.name] * 2
     assert (await wordpress.rest(clients[0], "GET", "/wp-json/wp/v2/users/me")).json["id"] == member.id
-    assert (await clients[0].work(), await gateway.metric("gateway_active_sessions")) == ("forbidden", 0)
+    refused = await clients[0].get(wordpress.work_target)
+    assert (refused.reason, await gateway.metric("gateway_active_sessions")) == ("forbidden", 0)
 
     kept = clients[0].copy()
     await wordpress.log_out(clients[0])
     assert (await who(kept), await who(clients[1])) == ("visitor", member.name)
 
 
-async def test_a_door_that_is_not_declared_signs_in_no_editor(lab, wordpress):
-    gateway = await lab.start(wordpress)
+async def test_under_refuse_a_door_that_is_not_declared_signs_in_no_editor(lab, wordpress):
+    gateway = await lab.start(wordpress, upstream={"undeclared_logins": "refuse"})
     result = await through_the_shop(gateway.client(), await wordpress.new_account())
     assert (result.reason, result.cookies, len(gateway.events("undeclared_door"))) == ("forbidden", {}, 1)
 
@@ -228,8 +229,8 @@ async def test_a_reply_that_only_looks_like_an_account_s_deletion_ends_nothing(l
 
 
 async def test_public_pages_and_forms_that_resemble_the_admin_s_work(lab, wordpress):
-    client = (await lab.start(wordpress)).client()
-    assert [(await client.get(target)).reason for target in ("/tag/xmlrpc/", "/tag/wp-admin/", "/tag/wp-login/")] == [
-        None
-    ] * 3
+    gateway = await lab.start(wordpress)
+    client, member = gateway.client(), await gateway.client().signed_in(await wordpress.new_account("member"))
+    for target in ("/tag/xmlrpc/", "/tag/wp-admin/", "/tag/wp-admin/page/2/", "/tag/wp-login/"):
+        assert [(await each.get(target)).reason for each in (client, member)] == [None, None]
     assert (await client.send("POST", "/wp-login.php?action=register", data=[("t[]", "a"), ("t[]", "b")])).status == 200

@@ -34,7 +34,10 @@ async def test_wrong_passwords_lock_the_account(lab, cms):
 async def test_a_member_has_the_site_and_an_administrator_the_console(lab, cms):
     gateway, account = await lab.start(cms), await cms.new_account("member")
     member = await gateway.client().signed_in(account)
-    assert ((await member.get(cms.public_target)).text, await member.work()) == (account.name, "forbidden")
+    assert ((await member.get(cms.public_target)).text, (await member.get(cms.work_target)).reason) == (
+        account.name,
+        "forbidden",
+    )
     assert await (await gateway.operator()).items("bans") == []
 
 

@@ -83,6 +83,13 @@ routes:
   - {method: POST, path: *login, where: {query.key: "", body.pwd: ""}, refuse: *no_login}
   - {method: POST, path: *login, where: {header.cookie: (?i)wp-resetpass-(?:(?!wp-resetpass-).)*+wp-resetpass-}, refuse: a reset's cookie is given twice}
 
+  # On a single site, /tag/wp-admin/ is a page like any other. A network leads a visitor to its login by itself.
+  - kind: public
+    path: &like_a_site "{admin_parent}/*/wp-admin/**"
+    where: &no_script {path: '(?is)^(?!{admin}/|.*\.php)'}
+    unless: {header.cookie: &signed_in '(?i)wordpress.(logged|sec|[0-9a-f]{32})|(\||%7c)[0-9a-f%]{64}'}
+  - {method: GET, path: *like_a_site, where: *no_script, unless: {target: '\?|/(css|js|images)/'}, members: true}
+
   # Only a save that WordPress accepted redirects.
   # With a query or another action, the profile page runs a plugin's code instead.
   - method: POST
@@ -100,7 +107,7 @@ routes:
         - &nonce
           path: "{admin}/admin-ajax.php?action=rest-nonce"
           # A plugin may print a warning or a byte order mark before it.
-          ok: {status: 200, where: {text: &a_nonce '([0-9a-f]{10})\s*$'}}
+          ok: {status: 200, where: {text: &a_nonce '(?:^\s*+|(?=[0-9a-f]{10}\s*+$))(\w++)\s*+$'}}
           take: {nonce: {from: text, pattern: *a_nonce}}
           denied: &nobody {status: 400, where: {text: '(^|\W)0\s*$'}}
         - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/{which}&context=edit&_fields=id"
@@ -147,7 +154,7 @@ routes:
   - kind: background
     path: "{admin}/admin-ajax.php/**"
     needs_session: false
-    where: {header.cookie: &signed_in '(?i)wordpress.(logged|sec|[0-9a-f]{32})|(\||%7c)[0-9a-f%]{64}', value.action: ^heartbeat$}
+    where: {header.cookie: *signed_in, value.action: ^heartbeat$}
   - {method: POST, path: "{admin}/admin-ajax.php", where: {header.cookie: *signed_in, value.action: ^generate-password$}, needs_session: false, when_expired: true}
   # "Log Out Everywhere"
   - path: "{admin}/admin-ajax.php/**"

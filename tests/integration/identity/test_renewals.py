@@ -39,7 +39,8 @@ async def test_on_wordpress_a_sign_in_on_a_renewing_route_is_no_renewal(lab, wor
     fields = {"late_user": admin.name, "late_password": admin.password} | also
     with wordpress.plugin(LATE_FORM):
         result = await wordpress.rest(client, "POST", "/?rest_route=/wp/v2/users/me", data=fields)
-    assert result.reason == "forbidden" and not [name for name in result.cookies if HASH in name]
+    assert result.reason == ("forbidden" if also else "second_factor_required")
+    assert not [name for name in result.cookies if HASH in name]
     assert (await client.get("/?who")).text != admin.name
 
 
