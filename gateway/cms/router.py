@@ -23,7 +23,7 @@ from gateway.proxy.target import Target, readings
 from gateway.refusal import Reason, Refusal
 
 # The keys of a route that say which requests it is, and those that can only spare a request something.
-_NO_DEMAND = {*Match.model_fields, "kind", "when_expired", "counts"}
+_NO_DEMAND = {*Match.model_fields, "kind", "when_expired", "members", "counts"}
 
 
 class _Choice(NamedTuple):
@@ -299,6 +299,7 @@ def _covers(assumed: Route, actual: Route) -> bool:
     return (
         (actual.kind is assumed.kind or (actual.kind, assumed.kind) == (RouteKind.BACKGROUND, RouteKind.GUARDED))
         and actual.when_expired >= assumed.when_expired
+        and actual.members >= assumed.members
         and actual.counts <= assumed.counts
         and all(getattr(actual, key) == getattr(assumed, key) for key in Route.model_fields.keys() - _NO_DEMAND)
     )

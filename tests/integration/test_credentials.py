@@ -34,14 +34,15 @@ async def test_a_plugin_s_route_at_the_root_is_guarded(lab, stand_in):
     assert not stand_in.seen
 
 
-async def test_a_token_from_an_undeclared_route_opens_nothing(lab, stand_in):
-    gateway, account = await lab.start(stand_in), await stand_in.new_account()
+async def test_a_token_from_an_undeclared_route_is_a_renewal_only_for_the_same_account(lab, stand_in):
+    gateway, account, other = await lab.start(stand_in), await stand_in.new_account(), await stand_in.new_account()
     client = await gateway.client().signed_in(account)
-    stand_in.overrides["/plugin/impersonate"] = lambda _: stand_in._login(
-        {"email": account.name, "password": account.password}
-    )
-    await stand_in.enter(client, "/plugin/impersonate", {})
-    assert await client.work() == "session_unknown"
+    for each, reason in ((account, None), (other, "forbidden")):
+        fields = {"email": each.name, "password": each.password}
+        stand_in.overrides["/plugin/impersonate"] = lambda _, fields=fields: stand_in._login(fields)
+        assert (await stand_in.enter(client, "/plugin/impersonate", {})).reason == reason
+        assert (await client.get("/admin/users/me")).json["data"]["email"] == account.name
+    assert len(gateway.events("login")) == 1
 
 
 async def test_a_renewal_for_another_account_is_withheld(lab, stand_in):
