@@ -1,6 +1,7 @@
 """Wires what speaks HTTP around the rules. It is all built anew when the settings or an override change."""
 
 from gateway.app.core import Core
+from gateway.app.login_forms import wire_login_forms
 from gateway.app.rules import Rules
 from gateway.app.site import Site
 from gateway.cms.router import Router
@@ -14,10 +15,8 @@ from gateway.pipeline.flow import Pipeline
 from gateway.pipeline.follow_ups import FollowUps
 from gateway.pipeline.forward import Forwarder
 from gateway.pipeline.gate import Gate
-from gateway.pipeline.guesses import Guesses
 from gateway.pipeline.impersonation import Impersonation
 from gateway.pipeline.issuance import Issuance
-from gateway.pipeline.login_forms import LoginFormWatch
 from gateway.pipeline.machines import Machines
 from gateway.pipeline.observer import Observer
 from gateway.pipeline.origins import Origins
@@ -34,7 +33,6 @@ from gateway.pipeline.screening import Screening
 from gateway.pipeline.security_headers import SecurityHeaders
 from gateway.pipeline.self_calls import SelfCalls
 from gateway.pipeline.sign_in import SignIn
-from gateway.pipeline.undeclared import UndeclaredCredentials
 from gateway.proxy.address import Addresses
 from gateway.store.keys import Purpose
 from gateway.web.api.server import Api
@@ -123,25 +121,7 @@ class Gateway(Rules):
         passage = Passage(
             profile, router, carrier, forwarder, observer, cms, core.hints, recorder, sessions, logouts, database, clock
         )
-        guesses = Guesses(profile, accounts, attempts, devices, origins, database)
-        login_forms = LoginFormWatch(
-            profile=profile,
-            machine_networks=settings.machine_access.networks,
-            passage=passage,
-            forwarder=forwarder,
-            guesses=guesses,
-            undeclared=UndeclaredCredentials(
-                profile=profile,
-                policy=settings.upstream.undeclared_logins,
-                issuance=issuance,
-                gate=gate,
-                passage=passage,
-                renewals=renewals,
-                reception=reception,
-                guesses=guesses,
-                log=log,
-            ),
-        )
+        login_forms = wire_login_forms(settings, self, gate, passage, reception, issuance)
         public_limit = RateLimit("public_auth", limits.public_auth) if limits.public_auth else None
         password_cookies = None
         if profile.password_cookies and Door.LOGIN in settings.failban.public_doors:

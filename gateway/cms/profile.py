@@ -5,10 +5,12 @@ from collections.abc import Collection, Iterable
 from enum import StrEnum
 from functools import cached_property
 from string import Template
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
+from gateway.cms.browser import Browser
+from gateway.cms.credential_rules import CredentialRules
 from gateway.cms.passwords import PasswordFold
 from gateway.cms.patterns import Pattern
 from gateway.cms.rehearsal import RehearsalHints
@@ -17,9 +19,8 @@ from gateway.cms.route import Route, RouteKind
 from gateway.cms.terms import Call, Outcome, Pick, Selector
 from gateway.cms.writes import Write
 from gateway.config.settings import UpstreamSettings
-from gateway.config.values import Choice, HeaderName, Many, Section, UrlPath
+from gateway.config.values import Choice, Many, Section, UrlPath
 from gateway.events.entries import OWN_RESOURCES
-from gateway.proxy.cookies import Cookie, SetCookie
 
 
 class Encoding(StrEnum):
@@ -44,56 +45,6 @@ class Names(Section):
     by_email: bool = False
     # False if an account can take a name that another has.
     unique: bool = True
-
-
-class Bearer(Section):
-    issued: Pick
-    # Where `issued` picks nothing.
-    in_page: Pick | None = None
-    schemes: Many[HeaderName] = ("Bearer",)
-    query: str | None = None
-    placeholders: Many[str] = ()
-
-
-class CookieCredential(Section):
-    name: HeaderName | None = None
-    pattern: Pattern | None = None
-    path: Many[UrlPath] = ("/",)
-    companions: Many[HeaderName] = ()
-    # Under any name, a cookie with such a value, decoded, is one. Its first group is the account's name.
-    value: Pattern | None = None
-    # One that the CMS sets with such a value may be this one, renamed. It is, once `whoami` passes with it.
-    renamed: Pattern | None = None
-    # Where the cookie holds the session itself, as signed JSON: the keys that say whose it is.
-    owner_keys: Many[str] = ()
-
-    @model_validator(mode="after")
-    def _named_once(self) -> Self:
-        if (self.name is None) == (self.pattern is None):
-            raise ValueError("takes either name or pattern")
-        return self
-
-
-class CredentialRules(Section):
-    bearer: Bearer | None = None
-    cookies: Many[CookieCredential] = ()
-    # Credentials that travel in a body, each with where a reply holds it.
-    tokens: dict[HeaderName, Pick] = Field(default_factory=dict)
-    owner_claim: str | None = None
-    # An Authorization header that holds a key, which no login issued.
-    key: Pattern | None = None
-    # The CMS copies an editor's cookies into requests that it makes to itself.
-    calls_itself: bool = False
-    # The public site honours them too.
-    everywhere: bool = False
-    # For a CMS that gives the same bearer token to two logins: gets another.
-    reissue: Call | None = None
-
-    @model_validator(mode="after")
-    def _not_empty(self) -> Self:
-        if not (self.bearer or self.cookies):
-            raise ValueError("must name a bearer token or a cookie")
-        return self
 
 
 class Check(Section):
@@ -171,66 +122,6 @@ class Errors(Section):
         except (KeyError, ValueError):
             raise ValueError("must be JSON, with any of $status, $name, $reason, $message and $details") from None
         return body
-
-
-class Panel(Section):
-    path: UrlPath
-    login_page: UrlPath
-    return_parameter: str
-    returns_within_panel: bool = False
-    password_page: str | None = None
-
-
-class Csrf(Section):
-    cookie: str
-    field: str
-    header: HeaderName
-    # What its value looks like, by which the cookie is known under another name.
-    value: Pattern | None = None
-
-    def tokens_in(self, cookies: Iterable[Cookie | SetCookie]) -> dict[str, str]:
-        return {
-            cookie.name: cookie.value
-            for cookie in cookies
-            if cookie.value and (cookie.name == self.cookie or (self.value and self.value.fullmatch(cookie.value)))
-        }
-
-
-class TokenPlaces(Section):
-    local_storage: Many[str] = ()
-    session_storage: Many[str] = ()
-    cookies: Many[HeaderName] = ()
-
-
-class Handover(Section):
-    """How a single-page panel gets its token after a second factor, as its own login would have stored it."""
-
-    remember_mark: str | None = None
-    remembered: TokenPlaces = TokenPlaces()
-    otherwise: TokenPlaces
-    flags: dict[str, str] = Field(default_factory=dict)
-
-
-class Browser(Section):
-    panels: Annotated[Many[Panel], Field(min_length=1)]
-    signed_out_pages: Many[UrlPath] = ()
-    own_account_pages: Many[UrlPath] = ()
-    # Those of the panel to which a login may lead a member.
-    member_pages: Many[UrlPath] = ()
-    # Where the CMS sends a caller with no session, if `upstream.login_path` names another page.
-    other_login_pages: Many[UrlPath] = ()
-    # A login page that was moved is a secret.
-    hides_moved_login: bool = False
-    handover: Handover | None = None
-    renewal: UrlPath | None = None
-    token_storage: Many[str] = ()
-    edit_forms: str | None = None
-    unsaved_marks: str | None = None
-    saved_events: Many[str] = ()
-    csrf: Csrf | None = None
-
-    def is_login_page(self, url: str) -> bool:
-        return url.partition("?")[0].endswith((*(panel.login_page for panel in self.panels), *self.other_login_pages))
 
 
 class Profile(Section):

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from urllib.parse import quote
 
 from gateway.cms.credential import Credential
+from gateway.cms.credential_rules import CookieCredential
 from gateway.cms.fields import as_read
 from gateway.cms.patterns import Pattern
-from gateway.cms.profile import CookieCredential, Dialect, Profile
+from gateway.cms.profile import Dialect, Profile
 from gateway.cms.signed_cookies import owner_in
 from gateway.memo import Memo
 from gateway.proxy.cookies import Cookie, CookieFilter, SetCookie, cookie_text, cookies_in

@@ -8,9 +8,10 @@ from string import Template
 from typing import Protocol
 from urllib.parse import urlencode
 
+from gateway.cms.browser import Panel
 from gateway.cms.conversation import Misfit
 from gateway.cms.credentials import Carrier
-from gateway.cms.profile import Errors, Panel, Profile
+from gateway.cms.profile import Errors, Profile
 from gateway.cms.route import RouteKind
 from gateway.config.settings import Settings
 from gateway.events.bus import Events

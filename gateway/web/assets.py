@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from gateway.cms.profile import Browser
+from gateway.cms.browser import Browser
 from gateway.pipeline.visit import OWN_PREFIX, Visit
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal

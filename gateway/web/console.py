@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gateway.cms.profile import Browser
+from gateway.cms.browser import Browser
 from gateway.config.settings import Settings
 from gateway.events.event import Kind, Result
 from gateway.guards.operators import Operators, Right, Unconfirmed

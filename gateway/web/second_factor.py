@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field
 
+from gateway.cms.browser import Browser
 from gateway.cms.credential import BEARER
-from gateway.cms.profile import Browser
 from gateway.config.settings import Settings
 from gateway.guards.factors.paper_codes import as_typed
 from gateway.guards.factors.passkeys import Party, load_library

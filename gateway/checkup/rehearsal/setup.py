@@ -10,8 +10,9 @@ from multidict import CIMultiDict
 
 from gateway.checkup.finding import Finding
 from gateway.checkup.rehearsal.browser import Browser, Page, public_address
+from gateway.cms.browser import Panel
 from gateway.cms.fields import encode_fields
-from gateway.cms.profile import Panel, Profile
+from gateway.cms.profile import Profile
 from gateway.cms.rehearsal import AdminMark
 from gateway.cms.route import Route
 from gateway.cms.router import Router
