@@ -16,7 +16,7 @@ from gateway.cms.message import Answer
 from gateway.cms.names import spelling
 from gateway.cms.prefix import Prefix
 from gateway.cms.profile import Dialect, Profile
-from gateway.cms.roles import unconfirmed
+from gateway.cms.roles import UNKNOWN_RIGHTS, unconfirmed
 from gateway.cms.session import CmsSession, Identity, NetworkSite
 from gateway.cms.terms import Call, Outcome
 from gateway.cms.whoami import WhoAmI
@@ -30,6 +30,7 @@ from gateway.store.text import storable
 _OWN_CALL_LIMIT = 10.0
 _PLAIN_COOKIE = re.compile(r"[!#-:<-~]{1,4096}")
 _MOST_COOKIES = 20
+_MOST_TRIES = 6
 
 
 class CmsCalls:
@@ -96,12 +97,18 @@ class CmsCalls:
             if not talk.needs(call, was_probed=call.role in probed):
                 continue
             probed.add(call.role)
-            answer = await self._ask(call, talk)
+            answer = await (self._ask_each(call, talk) if call.each else self._ask(call, talk))
+            if answer is None:
+                continue
             if answer.shows(call.ok):
                 self._take(call, answer, talk)
                 if call.last:
                     break
                 continue
+            if answer.shows(call.held_up):
+                talk.answer = answer
+                talk.grant(UNKNOWN_RIGHTS)
+                break
             broken, denied, talk.declined = is_fault(answer.status), self.denies(answer, call.denied), answer
             # A crash that passes must not change what a live session is taken for.
             if call.otherwise and not (call.denied and denied) and (not broken or talk.tries_after_crash):
@@ -127,6 +134,14 @@ class CmsCalls:
             talk.grant(call.role)
         for name, pick in call.take.items():
             talk.found.setdefault(name, []).extend(answer.pick(pick))
+
+    async def _ask_each(self, call: Call, talk: Conversation) -> Answer | None:
+        answer = None
+        for value in list(dict.fromkeys(talk.found.get(call.each or "", ())))[:_MOST_TRIES]:
+            answer = await self._ask(call.model_copy(update={"path": call.path.replace("{each}", quote(value))}), talk)
+            if answer.shows(call.ok):
+                break
+        return answer
 
     async def _ask(self, call: Call, talk: Conversation) -> Answer:
         """Follows one redirect to the same page, in the site's language or on the network's main site."""

@@ -47,6 +47,8 @@ class SessionInquiry:
             return Unverified.SIGNED_OUT
         except Refusal:
             return Unverified.NO_ANSWER
+        if talk.answer and any(talk.answer.shows(call.held_up) for call in self.profile.whoami):
+            return Unverified.NO_ANSWER
         identity = self.cms.identity_in(talk, account.name)
         if not identity.cms_id and self.cms.name_in(talk) == account.name:
             # An account that is kept out of the admin is told by its name alone.

@@ -79,9 +79,13 @@ class Call(Section):
     narrows: str | None = None
     # The CMS's no to the session. By default 401, 403, or a redirect to a login page.
     denied: Outcome | None = None
+    # The session is signed in, but has a step to take before it is shown anything. Its rights then count as not told.
+    held_up: Outcome | None = None
     # If it is neither `ok` nor, by a `denied` of its own, denied: these are made in place of the rest of the list.
     otherwise: Many["Call"] = ()
     # If it passes, the rest of the list is spared.
     last: bool = False
     # A probe that is answered with neither a yes nor a no gives its role as unconfirmed.
     in_doubt: bool = False
+    # It is tried with the first few values that were taken under this name, as `{each}` in its path, until one is `ok`.
+    each: str | None = None
