@@ -18,7 +18,7 @@ from gateway.pipeline.passage import Passage
 from gateway.pipeline.undeclared import UndeclaredCredentials, Verdict
 from gateway.pipeline.visit import LostReply, Visit
 from gateway.proxy.reply import Reply
-from gateway.proxy.target import Target
+from gateway.proxy.target import Target, readings
 from gateway.refusal import Reason, Refusal
 
 # Where a right password is tried and then answered as a wrong one, both answers take at least so much longer.
@@ -37,12 +37,27 @@ class LoginFormWatch:
 
     async def forward(self, visit: Visit, route: Route, within: float | None = None) -> Reply:
         rules = self.profile.login_forms
+        if self._may_earn_key(visit):
+            visit.headers["Accept-Encoding"] = "identity"
         has_form = visit.method == "POST" and syntax_of(visit.headers) is not None
         if rules and not visit.websocket and (has_form or _IN_QUERY[visit.target.query]):
             return await self._scan_and_forward(visit, route, rules, within, has_form=has_form)
         return await self._without_guess(visit, await self.passage.forward(visit, route, within))
 
+    def _may_earn_key(self, visit: Visit) -> bool:
+        parts = self.profile.login_forms.token_paths if self.profile.login_forms and visit.method == "POST" else ()
+        return any(part in path for part in parts for path in readings(visit.target.path))
+
+    async def _refuse_editor_s_key(self, visit: Visit, reply: Reply) -> None:
+        if self.profile.login_forms and not within(visit.caller.address, self.machine_networks):
+            await reply.load()
+            token = Answer(reply).first(self.profile.login_forms.token)
+            if token and await self.undeclared.is_editor_s_key(visit, token):
+                raise Refusal(Reason.MACHINE_ACCESS_CLOSED)
+
     async def _without_guess(self, visit: Visit, reply: Reply) -> Reply:
+        if self._may_earn_key(visit):
+            await self._refuse_editor_s_key(visit, reply)
         if "Set-Cookie" in reply.headers:
             await self.undeclared.judge(visit, reply, None)
         return reply
