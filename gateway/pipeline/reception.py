@@ -57,6 +57,9 @@ class Arrival:
     # What the reply to a password looks like. A site may give a session to any visitor, after a wrong one too.
     seems_failed: bool = False
     seems_signed_in: bool = True
+    # A middleware may have signed in another account than the one typed: the reply is no redirect, or a token came too.
+    is_unusual: bool = False
+    has_token: bool = False
 
 
 class NobodySignedIn(Exception):
@@ -193,9 +196,12 @@ class Reception:
                 raise NobodySignedIn from None
             raise
         identity = self.cms.identity_in(talk, arrival.reservation.attempt.name)
-        needs_name = not self.profile.tells_name and (arrival.is_foreign or (identity.roles and not identity.name))
-        if needs_name and (name := await self.cms.name_of(arrival.cms)):
-            return replace(identity, name=name)
+        is_in_doubt = identity.roles and (not identity.name or arrival.is_unusual or arrival.has_token)
+        if not self.profile.tells_name and (arrival.is_foreign or is_in_doubt):
+            if name := await self.cms.name_of(arrival.cms):
+                return replace(identity, name=name)
+            if identity.roles and arrival.has_token and self.profile.identify:
+                raise Refusal(Reason.FORBIDDEN, "the CMS does not say who signed in; open the login page with no query")
         can_show = any(call.role or "name" in call.take for call in self.profile.whoami)
         is_shown = identity.roles or identity.cms_id or self.cms.name_in(talk)
         if is_shown or not can_show or (arrival.seems_signed_in and not arrival.seems_failed):

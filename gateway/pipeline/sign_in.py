@@ -25,6 +25,7 @@ from gateway.pipeline.password_check import PasswordCheck
 from gateway.pipeline.reception import Arrival, NobodySignedIn, Reception
 from gateway.pipeline.screening import Screening
 from gateway.pipeline.visit import DEVICE_COOKIE, LostReply, Visit
+from gateway.proxy.escapes import split_query
 from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target
 from gateway.refusal import Reason, Refusal
@@ -32,6 +33,8 @@ from gateway.refusal import Reason, Refusal
 # A SAML assertion can be large.
 _MOST_CALLBACK_BYTES = 2**20
 _TOO_MANY_REQUESTS = 429
+_REDIRECTS = (302, 303)
+_SHORTEST_TOKEN = 16
 
 
 @dataclass
@@ -96,6 +99,8 @@ class SignIn:
                 sso=rules.sso,
                 seems_failed=has_name and answer.may_show(rules.failed),
                 seems_signed_in=not has_name or looks_signed_in,
+                is_unusual=has_name and reply.status not in _REDIRECTS,
+                has_token=has_name and self._has_token(visit),
                 is_foreign=rules.is_foreign,
             )
             try:
@@ -118,6 +123,11 @@ class SignIn:
         guess, own = scanner.guess, likeness(counted or "")
         if guess and scanner.passwords > bool(counted) and (guess.is_muddled or {*map(likeness, guess.names)} != {own}):
             raise Refusal(Reason.BAD_REQUEST, "the request holds another form's name and password too")
+
+    def _has_token(self, visit: Visit) -> bool:
+        """Whether the query may hold one, as a link that signs in does."""
+        usual = {panel.return_parameter for panel in self.profile.browser.panels}
+        return any(key not in usual and len(value) >= _SHORTEST_TOKEN for key, value in split_query(visit.target.query))
 
     async def _kept(self, visit: Visit, rules: Login) -> list[Credential]:
         """A callback or a second step finds its state in the session that the first step began."""
@@ -177,6 +187,8 @@ class SignIn:
             await self.attempts.count(reservation, failed=failed)
         else:
             await self.reception.release(reservation)
+            if hint := self.profile.login_forms and self.profile.login_forms.limit_hint:
+                self.reception.log.warning("cms_limits_logins", hint=hint)
         return reply
 
     async def _as_wrong_password(self, visit: Visit, route: Route, login: LoginRequest, cms: CmsSession) -> Reply:

@@ -31,6 +31,7 @@ from gateway.store.database import DatabaseUnavailable
 from gateway.store.sessions import Session
 
 _DECLARE = "list this form under upstream.logins, or a single sign-on's callback under upstream.sso_callbacks"
+_DECLARE_OR_IDENTIFY = f"{_DECLARE}; where no name is typed, add an `identify` call to upstream.profile"
 # For so long, a cookie that holds a member's session is let out again without asking.
 _MEMBER_FOR = 60.0
 _MOST_MEMBERS = 10_000
@@ -152,7 +153,7 @@ class UndeclaredCredentials:
         elif self.policy is UndeclaredLogins.REFUSE:
             cause = "this account must sign in on the admin's own login page, under upstream.undeclared_logins: refuse"
         elif not identity.name:
-            cause = f"the CMS does not say who signed in; {_DECLARE}"
+            cause = f"the CMS does not say who signed in; {_DECLARE if tally else _DECLARE_OR_IDENTIFY}"
         if cause:
             self.warn(visit, cause, identity.name or None)
             raise Refusal(Reason.FORBIDDEN, cause)

@@ -36,6 +36,13 @@ def link(request, name):
     auth.login(request, auth.get_user_model().objects.get(username=name), "django.contrib.auth.backends.ModelBackend")
     return HttpResponse("welcome")
 
+def by_query(get_response):
+    def middleware(request):
+        if "as" in request.GET:
+            link(request, request.GET["as"])
+        return get_response(request)
+    return middleware
+
 def new_key(request):
     request.session.cycle_key()
     return HttpResponse("done")
@@ -70,7 +77,7 @@ own = [
 _SETTINGS = """
 from .base import INSTALLED_APPS, MIDDLEWARE
 INSTALLED_APPS = [*INSTALLED_APPS, "rest_framework", "hijack"]
-MIDDLEWARE = [*MIDDLEWARE, "django.middleware.locale.LocaleMiddleware"]
+MIDDLEWARE = [*MIDDLEWARE, "django.middleware.locale.LocaleMiddleware", "demo.urls.by_query"]
 LANGUAGE_CODE = "en"
 """
 ALLAUTH = """

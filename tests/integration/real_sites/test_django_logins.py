@@ -240,3 +240,22 @@ async def test_where_the_cms_tells_no_name_an_undeclared_sign_in_names_the_setti
         client = (await lab.start(cms, upstream={"logins": form})).client()
         await on_own_form(client, account)
         assert await client.work() == "ok"
+
+
+async def test_a_token_of_wagtail_s_api_passes_from_a_machine_s_network_alone_on_any_path(lab, site):
+    gateway = await lab.start(RealWagtail(site), machine_access={"networks": ["192.0.2.1"]})
+    token = "wagtail_" + "A1b" * 11
+    stranger, machine = (gateway.client(address).copy(token=token) for address in (None, "192.0.2.1"))
+    for target in ("/api/v3/sites/", "/elsewhere/sites/"):
+        assert (await stranger.send("POST", target, json={})).reason == "machine_access_closed"
+        assert (await machine.send("POST", target, json={})).reason is None
+
+
+@pytest.mark.parametrize("csrf", ["c" * 32, "wrong"])
+async def test_a_link_s_token_beside_a_typed_name_signs_in_the_token_s_owner(lab, cms, csrf):
+    gateway, admin, editor = await lab.start(cms), await cms.new_account("admin"), await cms.new_account()
+    client = gateway.client()
+    client.cookies["csrftoken"] = "c" * 32
+    fields = {"username": editor.name, "password": "Wrong-pass-1", "csrfmiddlewaretoken": csrf}
+    await client.send("POST", f"{cms.login_page}?as={admin.name}", data=fields)
+    assert [event["account"] for event in gateway.events("login")] == [await who(client)] == [admin.name]
