@@ -24,9 +24,21 @@ login_forms:
     status: [302, 303]
     where: {header.location: '^[^?]*(?i:2fa|mfa|otp|two.?factor|confirm-email)'}
     or: {status: [200, 401], where: {text: 'name="token-otp_token"|"is_pending": ?true'}}
-  token: {from: text, pattern: '^\s*\{.{0,2000}?"(?:\w*token|access|key|jwt)":\s*"(eyJ[\w.-]+|[a-z0-9]{32,})"'}
+  token:
+    from: text
+    pattern: '^\s*\{(?:.{0,2000}?"session_token|.{0,2000}?"(?:\w*token|access|key|jwt))":\s*"(eyJ[\w.-]+|[a-z0-9]{32,})"'
+  # allauth's API for apps, which hands out the session's key after a code too.
+  token_paths: /app/v1/auth/
+  limit_hint: >-
+    Django's own limiter turned a login down. Unless it reads X-Forwarded-For, it takes all callers for one. For django-axes,
+    install django-ipware and set AXES_IPWARE_META_PRECEDENCE_ORDER; for allauth, set ALLAUTH_TRUSTED_PROXY_COUNT.
 
 routes:
+  # django-sesame would carry it out as the token's owner, before any reply could be held back.
+  - method: [POST, PUT, PATCH, DELETE]
+    path: "{admin}/**"
+    where: {query.sesame: ""}
+    refuse: a sign-in link has to be opened by itself, so leave sesame out of this request
   - kind: login
     method: POST
     path: "{admin}/login/"
@@ -49,18 +61,25 @@ routes:
     path: "{admin}/*/*user/add/"
     ok: &user_saved {status: 302, or: {status: 200, where: {text: 'id="django-admin-popup-response-constants"'}}}
     password: &first_password {new: body.password1, is_first: true}
-    account: {creates: body.username, ask: {path: ./, ok: &may_create {status: 200, where: {input.password2: ""}}}}
+    account: {creates: &sent_name {from: [body.username, body.email], first: true}, ask: {path: ./, ok: &may_create {status: 200, where: {input.password2: ""}}}}
+  # A user model by another name is told from a model such as a bank account by its form.
+  - method: POST
+    path: &other_model "{admin}/*/*{account,member,person,staff,employee,customer}/add/"
+    where: &has_password {form.password2: ""}
+    ok: *user_saved
+    password: *first_password
+    account: {creates: *sent_name, ask: {path: ./, ok: *may_create}}
   - method: POST
     path: "{admin}/*/*user/*/change/"
     where: {form._saveasnew: ""}
     ok: *user_saved
     password: *first_password
-    account: {creates: body.username, ask: {path: ../../add/, ok: *may_create}}
+    account: {creates: *sent_name, ask: {path: ../../add/, ok: *may_create}}
   - method: POST
     path: "{admin}/*/*/*/password/"
     ok: {status: 302, where: {header.location: '^[^?]*/change/$'}}    # a refusal may lead back to the form
     rotates: true
-    password: {new: body.password1, id: path.2, ask: &password_form {path: ./, optional: true, take: {name: input.username}}}
+    password: {new: body.password1, id: path.2, ask: &password_form {path: ./, optional: true, take: {name: &shown_name {from: [input.username, input.email], first: true}}}}
     account: {id: path.2, ask: *password_form}
 
   # The user's form is read before and after: no reply says whom a change was about, or what it changed.
@@ -74,14 +93,19 @@ routes:
         # Not the form of another model whose name ends in "user".
         ok: &is_user {status: 200, where: {text: 'name="is_(superuser|staff)"|href="\.\.[./0-9]*/password/"'}}
         take: &user
-          name: input.username
+          name: *shown_name
           rights:
             from: [input.is_active, input.is_staff, input.is_superuser, input.groups, input.user_permissions]
             labelled: true
       gone: &no_such_user {status: 302, where: {header.location: "{admin}/$"}}
-      name: body.username
+      name: *sent_name
   - method: POST
-    path: "{admin}/*/*user/*/delete/"
+    path: "{admin}/*/*{account,member,person,staff,employee,customer}/*/change/"
+    where: {form.is_staff: ""}
+    ok: {status: [200, 302]}
+    account: {id: path.2, ask: *user_form, gone: *no_such_user, name: *sent_name}
+  - method: POST
+    path: "{admin}/*/*{user,account,member,person,staff,employee,customer}/*/delete/"
     ok: {status: [200, 302]}
     account: {id: path.2, ask: *user_form, gone: *no_such_user}
   # "Select all" names no account.
@@ -127,9 +151,45 @@ advice:
 # Django has no "who am I": the name is the one typed, and roles can only be probed.
 # A status is not enough: a maintenance page may answer 200 to all.
 whoami:
-  - {path: "{admin}/auth/user/", role: administrator, ok: {status: 200, where: {text: auth/user/\w}}}
+  - path: "{admin}/jsi18n/"
+    ok: {status: 200, where: {header.content-type: javascript}}
+    # A middleware wants a code or a new password first, or a visit to the single sign-on's provider.
+    held_up: &held_up
+      status: 302
+      where: {header.location: '(?i)^(?![^?]*(?:log|sign).?in)[^?]*(?:2fa|mfa|otp|two.?factor|password)|[?&]prompt=none'}
+    role: staff
+  - path: "{admin}/auth/user/"
+    ok: {status: 200, where: {text: auth/user/\w}}
+    denied: {status: [401, 403], or: {status: 302, where: {header.location: "{admin}/login/"}}}
+    held_up: *held_up
+    role: administrator
+    # A user model of the project's own. The autocomplete for the user of a log entry answers whoever may list it.
+    otherwise:
+      - path: "{admin}/autocomplete/?app_label=admin&model_name=logentry&field_name=user"
+        ok: {status: 200, where: {text: '^\{"results":'}}
+        denied: {status: 403}
+        role: administrator
+        narrows: staff
+        otherwise: {path: "{admin}/jsi18n/", role: (rights not told), narrows: staff}
+      - path: "{admin}/"
+        narrows: administrator
+        optional: true
+        take:
+          models:
+            from: text
+            every: true
+            pattern: '/(\w++/\w*?(?:user|account|member|person|staff|employee|customer|profile))/add/"'
+      - path: "{admin}/{each}/add/"
+        each: models
+        ok: {status: 200, where: {text: 'name="(password2|is_superuser)"'}}
+        denied: {status: [200, 403]}
+        role: user-manager
+        narrows: administrator
+        last: true
+      - {path: "{admin}/jsi18n/", role: (rights not told), narrows: administrator, last: true}
+      # The autocomplete also refuses a superuser if the model is not in the admin. The groups' list does not.
+      - {path: "{admin}/auth/group/", role: (rights not told), narrows: staff, ok: {status: [200, 404]}}
   - {path: "{admin}/auth/user/add/", role: user-manager, narrows: administrator, ok: {status: 200, where: {text: 'id="user_form"'}}}
-  - {path: "{admin}/jsi18n/", role: staff, ok: {status: 200, where: {header.content-type: javascript}}}
 
 # The login page names whoever posts its form, empty, with a session.
 identify:
@@ -142,11 +202,18 @@ identify:
       name:
         from: text
         unescape: true
-        # In English, and in the languages that put it likewise.
+        # The words before the name, after it, and at the very end, since a name can hold any of them.
         pattern: >-
-          (?x)class="errornote">\s*+(?:\S++[ ]++){1,6}?
-          (?:as|als|nom|como|come|com[ ]a|som|jako[ ]uživatel|jako|ako|kao|ca|как|як|като|као)[ ]++
-          ([^<\n]+)(?:,[ ](?:but|mais|pero|però|ma|mas|maar|men|ale|ali|dar|однако|але|но|али)[ ]|[ ]angemeldet,|[ ]men[ ]är[ ])
+          (?x)class="(?:errornote|callout[ ]callout-danger)[^"<>]*+">\s*+(?:<p>\s*+)?
+          (?>あなたは[ ]|您当前以|您目前以|(?:[^\s<]++[ ]++){1,6}?
+          (?:as|als|nom|como|come|com[ ]a|som|sem|jako[ ]uživatel|jako|ako|kao|kot|kā|kaip|kiel|ca|mint|sebagai
+          |kasutajana|käyttäjänä|khoản|ως|как|како|як|като|као)[ ])
+          ([^<]+)
+          (?:,[ ](?:but|mais|pero|però|ma|mas|maar|men|en|ale|ali|bet|sed|dar|de|tapi|tetapi|kuid|mutta|nhưng|αλλά|однако|але|но|али)[ ]
+          |[ ]angemeldet,|[ ]men[ ]är[ ]|[ ]in[ ]nimate[ ]|[ ]але[ ]не[ ]аўт|[ ]として認証|登录，但|登入，但)
+          [^<]*
+          (?:account|utilisateur|diferente?|[kc]ont[oā]?|aanmeld|anmelden|účtu|računom|nalogom|notandi|vartotoju|fiókkal|lain|logida|tilille|khác
+          |λογαριασμό|запись|аккаунт|профил|корисник|налогом|карыстальнікам|ログインしますか|账号登录吗|帳號登入)\s?[?？;]\s*+</
 
 end_session:
   - method: POST
@@ -180,8 +247,9 @@ writes:
     resource: user
     account: body.email
     ok: &saved {status: 302}
-  - {method: POST, path: "{admin}/*/*user/add/", event: user_created, resource: user, account: body.username, ok: *user_saved}
-  - {method: POST, path: "{admin}/*/*user/*/change/", where: {form._saveasnew: ""}, event: user_created, resource: user, account: body.username, ok: *user_saved}
+  - {method: POST, path: "{admin}/*/*user/add/", event: user_created, resource: user, account: *sent_name, ok: *user_saved}
+  - {method: POST, path: *other_model, where: *has_password, event: user_created, resource: user, account: *sent_name, ok: *user_saved}
+  - {method: POST, path: "{admin}/*/*user/*/change/", where: {form._saveasnew: ""}, event: user_created, resource: user, account: *sent_name, ok: *user_saved}
   - {method: POST, path: "{admin}/*/*user/*/{change,password}/", event: user_updated, resource: user, id: path.2, ok: *user_saved}
   - {method: POST, path: "{admin}/*/*user/*/delete/", event: user_deleted, resource: user, id: path.2, ok: *user_saved}
   - method: POST

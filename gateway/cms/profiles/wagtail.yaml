@@ -30,9 +30,21 @@ login_forms:
     status: [302, 303]
     where: {header.location: '^[^?]*(?i:2fa|mfa|otp|two.?factor|confirm-email)'}
     or: {status: [200, 401], where: {text: 'name="token-otp_token"|"is_pending": ?true'}}
-  token: {from: text, pattern: '^\s*\{.{0,2000}?"(?:\w*token|access|key|jwt)":\s*"(eyJ[\w.-]+|[a-z0-9]{32,})"'}
+  token:
+    from: text
+    pattern: '^\s*\{(?:.{0,2000}?"session_token|.{0,2000}?"(?:\w*token|access|key|jwt))":\s*"(eyJ[\w.-]+|[a-z0-9]{32,})"'
+  # allauth's API for apps, which hands out the session's key after a code too.
+  token_paths: /app/v1/auth/
+  limit_hint: >-
+    Django's own limiter turned a login down. Unless it reads X-Forwarded-For, it takes all callers for one. For django-axes,
+    install django-ipware and set AXES_IPWARE_META_PRECEDENCE_ORDER; for allauth, set ALLAUTH_TRUSTED_PROXY_COUNT.
 
 routes:
+  # django-sesame would carry it out as the token's owner, before any reply could be held back.
+  - method: [POST, PUT, PATCH, DELETE]
+    path: ["{admin}/**", /**/django-admin/**]
+    where: {query.sesame: ""}
+    refuse: a sign-in link has to be opened by itself, so leave sesame out of this request
   # The copy's form is sent to users/new/. Sent here, it would overwrite the original.
   - {method: [POST, PUT], path: "{admin}/users/copy/*/", refuse: a copy is saved as a new user}
   # Wagtail would set an empty password, with which nobody can sign in.
@@ -85,19 +97,26 @@ routes:
     ok: &user_saved {status: 302, or: &saved_in_place {status: 200, where: {text: 'id="django-admin-popup-response-constants"|^\{"success": true'}}}
     password: &first_password {new: body.password1, is_first: true}
     account:
-      creates: body.username
-      ask: {path: ./, headers: {X-Requested-With: XMLHttpRequest}, ok: &may_create {status: 200, where: {input.username: "", input.password2: ""}}}
+      creates: &sent_name {from: [body.username, body.email], first: true}
+      ask: {path: ./, headers: {X-Requested-With: XMLHttpRequest}, ok: &may_create {status: 200, where: {input.password2: ""}}}
+  # A user model by another name is told from a model such as a bank account by its form.
+  - method: POST
+    path: &other_model "{admin_parent}/django-admin/*/*{account,member,person,staff,employee,customer}/add/"
+    where: &has_password {form.password2: ""}
+    ok: *user_saved
+    password: *first_password
+    account: {creates: *sent_name, ask: {path: ./, ok: *may_create}}
   - method: POST
     path: "{admin_parent}/django-admin/*/*user/*/change/"
     where: {form._saveasnew: ""}
     ok: *user_saved
     password: *first_password
-    account: {creates: body.username, ask: {path: ../../add/, ok: *may_create}}
+    account: {creates: *sent_name, ask: {path: ../../add/, ok: *may_create}}
   - method: POST
     path: "{admin_parent}/django-admin/*/*/*/password/"
     ok: {status: 302, where: {header.location: '^[^?]*/change/$'}}    # a refusal may lead back to the form
     rotates: true
-    password: {new: body.password1, id: path.2, ask: &password_form {path: ./, optional: true, take: {name: input.username}}}
+    password: {new: body.password1, id: path.2, ask: &password_form {path: ./, optional: true, take: {name: &shown_name {from: [input.username, input.email], first: true}}}}
     account: {id: path.2, ask: *password_form}
 
   # The user's form is read before and after: no reply says whom a change was about, or what it changed.
@@ -111,22 +130,22 @@ routes:
         path: "{admin}/users/edit/{id}/"
         headers: {X-Requested-With: XMLHttpRequest}
         take: &user
-          name: input.username
+          name: *shown_name
           rights:
             from: [input.is_active, input.is_staff, input.is_superuser, input.groups, input.user_permissions]
             labelled: true
       gone: {status: 404}
-      name: body.username
+      name: *sent_name
     password:
       new: body.password1
       id: path.1
-      ask: {path: ./, headers: {X-Requested-With: XMLHttpRequest}, take: {name: input.username}}
+      ask: {path: ./, headers: {X-Requested-With: XMLHttpRequest}, take: {name: *shown_name}}
   - method: &any_write [POST, PUT, DELETE]    # Django's generic views take them alike
     path: "{admin}/users/delete/*/"
     ok: {status: 302}
     account: {id: path.1, ask: *wagtail_form, gone: {status: 404}}
   - method: *any_write
-    path: "{admin}/bulk/*/*user/*/"
+    path: "{admin}/bulk/*/*{user,account,member,person,staff,employee,customer}/*/"
     ok: {status: 302}
     account: {id: query.id, ask: *wagtail_form, gone: {status: 404}}
   - method: POST
@@ -140,9 +159,14 @@ routes:
         ok: &is_user {status: 200, where: {text: 'name="is_(superuser|staff)"|href="\.\.[./0-9]*/password/"'}}
         take: *user
       gone: &no_such_user {status: 302, where: {header.location: /django-admin/$}}
-      name: body.username
+      name: *sent_name
   - method: POST
-    path: "{admin_parent}/django-admin/*/*user/*/delete/"
+    path: "{admin_parent}/django-admin/*/*{account,member,person,staff,employee,customer}/*/change/"
+    where: {form.is_staff: ""}
+    ok: {status: [200, 302]}
+    account: {id: path.2, ask: *django_form, gone: *no_such_user, name: *sent_name}
+  - method: POST
+    path: "{admin_parent}/django-admin/*/*{user,account,member,person,staff,employee,customer}/*/delete/"
     ok: {status: [200, 302]}
     account: {id: path.2, ask: *django_form, gone: *no_such_user}
   # "Select all" names no account.
@@ -226,12 +250,18 @@ whoami:
   - path: "{admin}/account/"
     headers: {X-Requested-With: XMLHttpRequest}
     ok: {status: 200, where: {text: csrfmiddlewaretoken}}
+    # A middleware wants a code or a new password first, or a visit to the single sign-on's provider.
+    held_up: &held_up
+      status: 302
+      where: {header.location: '(?i)^(?![^?]*(?:log|sign).?in)[^?]*(?:2fa|mfa|otp|two.?factor|password)|[?&]prompt=none'}
+      or: {status: 403, where: {header.refresh_url: ""}}
     role: editor
     take: {email: input.name_email-email}
   # A search that finds nobody, since an editor can store what makes the list crash.
   - path: "{admin}/users/?q={random}"
     headers: {X-Requested-With: XMLHttpRequest}
     ok: {status: 200, where: {text: /users/\w}}
+    held_up: *held_up
     role: administrator
   - path: "{admin}/users/new/"
     headers: {X-Requested-With: XMLHttpRequest}
@@ -239,15 +269,38 @@ whoami:
     role: user-manager
     narrows: administrator
   - {path: "{admin_parent}/django-admin/jsi18n/", role: staff, ok: {status: 200, where: {header.content-type: javascript}}}
-  # Users can be managed in Django's admin alone. With a user model of the project's own, these pages do not exist.
+  # Users can be managed in Django's admin alone.
   - path: "{admin_parent}/django-admin/auth/user/"
     ok: {status: 200, where: {text: auth/user/\w}}
-    denied: &not_there {status: [302, 403, 404]}
+    denied: {status: [302, 403]}
     role: administrator
     narrows: staff
+    # A user model of the project's own. The autocomplete for the user of a log entry answers whoever may list it.
+    otherwise:
+      - path: "{admin_parent}/django-admin/autocomplete/?app_label=admin&model_name=logentry&field_name=user"
+        ok: {status: 200, where: {text: '^\{"results":'}}
+        denied: {status: 403}
+        role: administrator
+        narrows: staff
+        otherwise: {path: "{admin_parent}/django-admin/jsi18n/", role: (rights not told), narrows: staff}
+      - path: "{admin_parent}/django-admin/"
+        narrows: administrator
+        optional: true
+        take:
+          models:
+            from: text
+            every: true
+            pattern: '/(\w++/\w*?(?:user|account|member|person|staff|employee|customer|profile))/add/"'
+      - path: "{admin_parent}/django-admin/{each}/add/"
+        each: models
+        ok: {status: 200, where: {text: 'name="(password2|is_superuser)"'}}
+        denied: {status: [200, 403]}
+        role: user-manager
+        narrows: administrator
+        last: true
   - path: "{admin_parent}/django-admin/auth/user/add/"
     ok: {status: 200, where: {text: 'id="user_form"'}}
-    denied: *not_there
+    denied: {status: [302, 403, 404]}
     role: user-manager
     narrows: administrator
 
@@ -262,11 +315,18 @@ identify:
       name:
         from: text
         unescape: true
-        # In English, and in the languages that put it likewise.
+        # The words before the name, after it, and at the very end, since a name can hold any of them.
         pattern: >-
-          (?x)class="errornote">\s*+(?:\S++[ ]++){1,6}?
-          (?:as|als|nom|como|come|com[ ]a|som|jako[ ]uživatel|jako|ako|kao|ca|как|як|като|као)[ ]++
-          ([^<\n]+)(?:,[ ](?:but|mais|pero|però|ma|mas|maar|men|ale|ali|dar|однако|але|но|али)[ ]|[ ]angemeldet,|[ ]men[ ]är[ ])
+          (?x)class="(?:errornote|callout[ ]callout-danger)[^"<>]*+">\s*+(?:<p>\s*+)?
+          (?>あなたは[ ]|您当前以|您目前以|(?:[^\s<]++[ ]++){1,6}?
+          (?:as|als|nom|como|come|com[ ]a|som|sem|jako[ ]uživatel|jako|ako|kao|kot|kā|kaip|kiel|ca|mint|sebagai
+          |kasutajana|käyttäjänä|khoản|ως|как|како|як|като|као)[ ])
+          ([^<]+)
+          (?:,[ ](?:but|mais|pero|però|ma|mas|maar|men|en|ale|ali|bet|sed|dar|de|tapi|tetapi|kuid|mutta|nhưng|αλλά|однако|але|но|али)[ ]
+          |[ ]angemeldet,|[ ]men[ ]är[ ]|[ ]in[ ]nimate[ ]|[ ]але[ ]не[ ]аўт|[ ]として認証|登录，但|登入，但)
+          [^<]*
+          (?:account|utilisateur|diferente?|[kc]ont[oā]?|aanmeld|anmelden|účtu|računom|nalogom|notandi|vartotoju|fiókkal|lain|logida|tilille|khác
+          |λογαριασμό|запись|аккаунт|профил|корисник|налогом|карыстальнікам|ログインしますか|账号登录吗|帳號登入)\s?[?？;]\s*+</
 
 # Each admin logs out only the accounts that it admits.
 end_session:
@@ -319,10 +379,11 @@ writes:
     path: *new_user
     event: user_created
     resource: user
-    account: body.username
+    account: *sent_name
     unless: &nested {path: /django-admin/(.*/)?django-admin/}    # Django's admin redirects any such path
     ok: &done {status: 302, where: &not_the_dashboard {header.location: "^(?!(/[\\w@-]+)?{admin}/$)"}, or: *saved_in_place}
-  - {method: POST, path: /**/django-admin/*/*user/*/change/, where: {form._saveasnew: ""}, event: user_created, resource: user, account: body.username, unless: *nested, ok: *done}
+  - {method: POST, path: *other_model, where: *has_password, event: user_created, resource: user, account: *sent_name, ok: *done}
+  - {method: POST, path: /**/django-admin/*/*user/*/change/, where: {form._saveasnew: ""}, event: user_created, resource: user, account: *sent_name, unless: *nested, ok: *done}
   - {method: POST, path: "{admin}/users/edit/*/", event: user_updated, resource: user, id: path.1, ok: *done}
   - {method: POST, path: "/**/django-admin/*/*user/*/{change,password}/", event: user_updated, resource: user, id: path.2, unless: *nested, ok: *done}
   - {method: POST, path: ["{admin}/account/", /**/django-admin/password_change/], event: user_updated, resource: user, ok: *redirected}
