@@ -189,7 +189,7 @@ class Pipeline:
         # Probes need not know the sub-path. Nothing else outside it is forwarded: the CMS might answer there too.
         inside = target if target.path.startswith(OWN_PREFIX) else target.below(visit.base_path)
         if inside is None:
-            raise Refusal(Reason.NOT_FOUND, f"the site is under {visit.base_path}/")
+            raise Refusal(Reason.NOT_FOUND, f"the site is under {visit.base_path}/, by public_url or upstream.url")
         visit.target, visit.is_own = inside, inside.path.startswith(OWN_PREFIX)
 
     def _account_for(self, visit: Visit, reply: Reply, seconds: float) -> None:
