@@ -13,6 +13,7 @@ from gateway.cms.inquiry import Unverified
 from gateway.cms.message import Answer
 from gateway.cms.names import spelling
 from gateway.cms.profile import Profile
+from gateway.cms.roles import UNKNOWN_RIGHTS
 from gateway.cms.session import CmsSession, Identity
 from gateway.guards.learned_cookies import LearnedCookies
 from gateway.guards.logouts import Logouts
@@ -141,7 +142,7 @@ class Renewals:
         csrf = self.profile.browser.csrf
         tokens = csrf.tokens_in(set_cookies(answer.headers, 0)) if csrf else {}
         is_login = any(visit.cookie(name) != value for name, value in tokens.items())
-        return roles.issuperset(identity.roles) and not is_login
+        return (UNKNOWN_RIGHTS in roles or roles.issuperset(identity.roles)) and not is_login
 
     async def _try_to_register(self, tx: Transaction, session: Session, issue: Issue) -> bool | None:
         """None if they are another session's."""
