@@ -64,7 +64,7 @@ routes:
     account: {creates: &sent_name {from: [body.username, body.email], first: true}, ask: {path: ./, ok: &may_create {status: 200, where: {input.password2: ""}}}}
   # A user model by another name is told from a model such as a bank account by its form.
   - method: POST
-    path: &other_model "{admin}/*/*{account,member,person,staff,employee,customer}/add/"
+    path: &other_model "{admin}/*/*{account,member,person,staff,employee,customer,profile}/add/"
     where: &has_password {form.password2: ""}
     ok: *user_saved
     password: *first_password
@@ -100,12 +100,12 @@ routes:
       gone: &no_such_user {status: 302, where: {header.location: "{admin}/$"}}
       name: *sent_name
   - method: POST
-    path: "{admin}/*/*{account,member,person,staff,employee,customer}/*/change/"
+    path: "{admin}/*/*{account,member,person,staff,employee,customer,profile}/*/change/"
     where: {form.is_staff: ""}
     ok: {status: [200, 302]}
     account: {id: path.2, ask: *user_form, gone: *no_such_user, name: *sent_name}
   - method: POST
-    path: "{admin}/*/*{user,account,member,person,staff,employee,customer}/*/delete/"
+    path: "{admin}/*/*{user,account,member,person,staff,employee,customer,profile}/*/delete/"
     ok: {status: [200, 302]}
     account: {id: path.2, ask: *user_form, gone: *no_such_user}
   # "Select all" names no account.
@@ -156,7 +156,10 @@ whoami:
     # A middleware wants a code or a new password first, or a visit to the single sign-on's provider.
     held_up: &held_up
       status: 302
-      where: {header.location: '(?i)^(?![^?]*(?:log|sign).?in)[^?]*(?:2fa|mfa|otp|two.?factor|password)|[?&]prompt=none'}
+      where:
+        header.location: >-
+          (?ix)^(?![^?]*(?:(?:log|sign).?in|{login}(?:\?|$)))
+          [^?]*(?:\b(?:2fa|mfa|t?otp)|two.?factor|password.?(?:change|expired)|change.?password)|[?&]prompt=none
     role: staff
   - path: "{admin}/auth/user/"
     ok: {status: 200, where: {text: auth/user/\w}}

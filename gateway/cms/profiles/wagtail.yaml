@@ -101,7 +101,7 @@ routes:
       ask: {path: ./, headers: {X-Requested-With: XMLHttpRequest}, ok: &may_create {status: 200, where: {input.password2: ""}}}
   # A user model by another name is told from a model such as a bank account by its form.
   - method: POST
-    path: &other_model "{admin_parent}/django-admin/*/*{account,member,person,staff,employee,customer}/add/"
+    path: &other_model "{admin_parent}/django-admin/*/*{account,member,person,staff,employee,customer,profile}/add/"
     where: &has_password {form.password2: ""}
     ok: *user_saved
     password: *first_password
@@ -145,7 +145,7 @@ routes:
     ok: {status: 302}
     account: {id: path.1, ask: *wagtail_form, gone: {status: 404}}
   - method: *any_write
-    path: "{admin}/bulk/*/*{user,account,member,person,staff,employee,customer}/*/"
+    path: "{admin}/bulk/*/*{user,account,member,person,staff,employee,customer,profile}/*/"
     ok: {status: 302}
     account: {id: query.id, ask: *wagtail_form, gone: {status: 404}}
   - method: POST
@@ -161,12 +161,12 @@ routes:
       gone: &no_such_user {status: 302, where: {header.location: /django-admin/$}}
       name: *sent_name
   - method: POST
-    path: "{admin_parent}/django-admin/*/*{account,member,person,staff,employee,customer}/*/change/"
+    path: "{admin_parent}/django-admin/*/*{account,member,person,staff,employee,customer,profile}/*/change/"
     where: {form.is_staff: ""}
     ok: {status: [200, 302]}
     account: {id: path.2, ask: *django_form, gone: *no_such_user, name: *sent_name}
   - method: POST
-    path: "{admin_parent}/django-admin/*/*{user,account,member,person,staff,employee,customer}/*/delete/"
+    path: "{admin_parent}/django-admin/*/*{user,account,member,person,staff,employee,customer,profile}/*/delete/"
     ok: {status: [200, 302]}
     account: {id: path.2, ask: *django_form, gone: *no_such_user}
   # "Select all" names no account.
@@ -253,7 +253,10 @@ whoami:
     # A middleware wants a code or a new password first, or a visit to the single sign-on's provider.
     held_up: &held_up
       status: 302
-      where: {header.location: '(?i)^(?![^?]*(?:log|sign).?in)[^?]*(?:2fa|mfa|otp|two.?factor|password)|[?&]prompt=none'}
+      where:
+        header.location: >-
+          (?ix)^(?![^?]*(?:(?:log|sign).?in|{login}(?:\?|$)))
+          [^?]*(?:\b(?:2fa|mfa|t?otp)|two.?factor|password.?(?:change|expired)|change.?password)|[?&]prompt=none
       or: {status: 403, where: {header.refresh_url: ""}}
     role: editor
     take: {email: input.name_email-email}
@@ -298,6 +301,7 @@ whoami:
         role: user-manager
         narrows: administrator
         last: true
+      - {path: "{admin_parent}/django-admin/jsi18n/", role: (rights not told), narrows: administrator}
   - path: "{admin_parent}/django-admin/auth/user/add/"
     ok: {status: 200, where: {text: 'id="user_form"'}}
     denied: {status: [302, 403, 404]}

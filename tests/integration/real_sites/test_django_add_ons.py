@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import pytest
 
 from tests.support.client import PAGE
+from tests.support.cms import PASSWORD
 from tests.support.django_setups import Setup, run_setup
 from tests.support.django_sites import PANELS, RealDjango, RealWagtail
 
@@ -217,3 +218,38 @@ async def test_a_headless_preview_is_fetched_by_its_token_with_no_session(lab, t
         assert "frame-src" not in frame.headers.get("Content-Security-Policy", "")
         fetched = await gateway.client().get(f"/api/v2/page_preview/{query}", {"Origin": "https://front.example.test"})
         assert fetched.json == {"title": "Draft"}
+
+
+async def test_under_a_path_prefix_names_are_told_and_a_proxy_that_strips_it_meets_the_setting(lab, tmp_path):
+    with django_with(tmp_path, 'FORCE_SCRIPT_NAME = "/cms"\n', LINK) as cms:
+        gateway, admin = await lab.start(cms, public_url="http://127.0.0.1/cms"), await cms.new_account("admin")
+        client = gateway.client().copy(url=f"{gateway.url}/cms")
+        await client.get(f"/link/{admin.id}/")
+        assert (await client.work(), gateway.events("login")[0]["account"]) == ("ok", admin.name)
+        stripped = await client.copy(url=gateway.url).get(cms.admin_target)
+        assert (stripped.status, "public_url" in stripped.text) == (404, True)
+
+
+FORCED_CHANGE = """
+from django.shortcuts import redirect
+
+def force_change(get_response):
+    def middleware(request):
+        is_due = request.user.is_authenticated and request.user.check_password(%r)
+        is_spared = request.path.endswith(("/password_change/", "/logout/"))
+        return redirect("admin:password_change") if is_due and not is_spared else get_response(request)
+    return middleware
+"""
+
+
+async def test_a_forced_password_change_hides_the_roles_until_it_is_made(lab, tmp_path):
+    with django_with(tmp_path, 'MIDDLEWARE += ["demo.urls.force_change"]\n', FORCED_CHANGE % PASSWORD) as cms:
+        admin = await cms.new_account("admin")
+        strict = await lab.start(cms, second_factor={"required": {"roles": ["administrator"]}})
+        assert (await strict.client().log_in(admin)).reason == "second_factor_required"
+        client = await (await lab.start(cms)).client().signed_in(admin)
+        fields = {"old_password": admin.password, "new_password1": "Next-pass-987", "new_password2": "Next-pass-987"}
+        page = "/django-admin/password_change/"
+        assert (await cms.post(client, page, fields, page)).status == 302
+        assert await client.work() == "ok"
+        assert "administrator" in (await client.api("GET", "session")).json["account"]["roles"]

@@ -1,5 +1,7 @@
 """A Django site's own ways in: forms, links, tokens, allauth, and django-hijack."""
 
+from base64 import b64encode
+
 import pytest
 
 from tests.support.django_sites import ALLAUTH, PANELS, RealDjango, RealWagtail, run_site
@@ -259,3 +261,19 @@ async def test_a_link_s_token_beside_a_typed_name_signs_in_the_token_s_owner(lab
     fields = {"username": editor.name, "password": "Wrong-pass-1", "csrfmiddlewaretoken": csrf}
     await client.send("POST", f"{cms.login_page}?as={admin.name}", data=fields)
     assert [event["account"] for event in gateway.events("login")] == [await who(client)] == [admin.name]
+
+
+async def test_a_write_to_the_admin_with_a_token_of_sesame_s_does_not_reach_django(lab, cms):
+    client = await (await lab.start(cms)).client().signed_in(await cms.new_account())
+    for query in ("sesame=abc", "a=1&ses%61me=abc"):
+        refused = await cms.post(client, f"/django-admin/auth/group/add/?{query}", {"name": "new"})
+        assert (refused.reason, "sesame" in refused.text) == ("bad_request", True)
+
+
+@pytest.mark.extended
+async def test_an_api_that_takes_basic_passwords_is_open_until_it_is_a_guarded_path(lab, django, factor):
+    admin = await django.new_account("admin")
+    basic = {"Authorization": "Basic " + b64encode(f"{admin.name}:{admin.password}".encode()).decode()}
+    assert (await (await lab.start(django, **factor)).client().get("/api/who/", basic)).json == admin.name
+    guarded = await lab.start(django, upstream={"guarded_paths": ["/api"]}, **factor)
+    assert (await guarded.client().get("/api/who/", basic)).reason == "login_required"

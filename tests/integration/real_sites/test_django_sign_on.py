@@ -78,7 +78,8 @@ async def test_a_session_outlives_the_visit_to_the_provider(lab, site, panel, up
     assert (await client.api("GET", "session")).json["account"]["roles"] == roles
     assert (await by_the_provider(client, account, cms.admin_target)).status == 302
     assert await client.work() == "ok"
-    assert [event["account"] for event in gateway.events("login")] == [account.name]
+    name = f"sso:{account.name}@example.test" if upstream and panel == "wagtail" else account.name
+    assert [event["account"] for event in gateway.events("login")] == [name]
 
     site.run(LET_TOKENS_EXPIRE, key=client.cookies["sessionid"])
     await gateway.revoke(gateway.events("session_created")[0]["session"])

@@ -46,6 +46,12 @@ class MemberAdmin(UserAdmin):
 OWN_MODEL = Setup(
     'INSTALLED_APPS += ["people"]\nAUTH_USER_MODEL = "people.Member"\n', app={"models.py": MODELS, "admin.py": ADMIN}
 )
+RELOAD_URLS = """
+import importlib, sys
+from django.urls import clear_url_caches
+importlib.reload(sys.modules["demo.urls"])
+clear_url_caches()
+"""
 MEMBERS = "/django-admin/people/member"
 
 
@@ -154,3 +160,12 @@ async def test_a_deletion_in_wagtail_ends_the_session_at_once(lab, site):
     admin, editor = [await gateway.client().signed_in(each) for each in (site.new_account("admin"), account)]
     await cms.submit(admin, f"/admin/users/delete/{account.id}/", {})
     assert await editor.work() == "session_revoked"
+
+
+async def test_with_no_groups_in_the_admin_an_editor_cannot_be_told_from_a_superuser(lab, site):
+    site.run("admin.kept = admin.site._registry.pop(Group)\n" + RELOAD_URLS)
+    try:
+        client = await (await lab.start(RealDjango(site))).client().signed_in(site.new_account("editor"))
+        assert await roles_of(client) == {"staff", "(rights not told)"}
+    finally:
+        site.run("admin.site._registry[Group] = admin.kept\n" + RELOAD_URLS)
