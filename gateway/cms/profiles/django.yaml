@@ -34,11 +34,6 @@ login_forms:
     install django-ipware and set AXES_IPWARE_META_PRECEDENCE_ORDER; for allauth, set ALLAUTH_TRUSTED_PROXY_COUNT.
 
 routes:
-  # django-sesame would carry it out as the token's owner, before any reply could be held back.
-  - method: [POST, PUT, PATCH, DELETE]
-    path: "{admin}/**"
-    where: {query.sesame: ""}
-    refuse: a sign-in link has to be opened by itself, so leave sesame out of this request
   - kind: login
     method: POST
     path: "{admin}/login/"
@@ -118,6 +113,12 @@ routes:
       ask: {path: "{id}/change/", ok: *is_user, take: *user}
       gone: *no_such_user
   - {method: POST, path: "{admin}/auth/group/**", ok: {status: 302}, account: {everyone: true}}
+
+  # django-sesame would carry it out as the token's owner, before any reply could be held back.
+  - method: [POST, PUT, PATCH, DELETE]
+    path: "{admin}/**"
+    where: {query.sesame: ""}
+    refuse: a sign-in link has to be opened by itself, so leave sesame out of this request
 
   # django-hijack, where its documentation mounts it.
   - {method: POST, path: "/**/hijack/{acquire,release}/", impersonates: true}
