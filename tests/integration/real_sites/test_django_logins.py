@@ -264,7 +264,8 @@ async def test_a_link_s_token_beside_a_typed_name_signs_in_the_token_s_owner(lab
 
 
 async def test_a_write_to_the_admin_with_a_token_of_sesame_s_does_not_reach_django(lab, cms):
-    client = await (await lab.start(cms)).client().signed_in(await cms.new_account())
+    client = (await lab.start(cms)).client()
+    await on_own_form(client, await cms.new_account())
     for query in ("sesame=abc", "a=1&ses%61me=abc"):
         refused = await cms.post(client, f"/django-admin/auth/group/add/?{query}", {"name": "new"})
         assert (refused.reason, "sesame" in refused.text) == ("bad_request", True)
