@@ -33,6 +33,13 @@ _MOST_COOKIES = 20
 _MOST_TRIES = 6
 
 
+def _misfit(call: Call, answer: Answer, *, denied: bool) -> Misfit:
+    asked = f"the CMS answered {call.method} {call.path}"
+    if answer.shows(call.ok):
+        return Misfit(f"{asked} for another account; turn off the cache for signed-in users there")
+    return Misfit(f"{asked} unexpectedly, with {answer.status}", answer.status, denied=denied)
+
+
 class CmsCalls:
     def __init__(
         self, profile: Profile, carrier: Carrier, upstream: Upstream, clock: Clock, public_url: WebAddress | None
@@ -42,11 +49,18 @@ class CmsCalls:
         self._carrier = carrier
         self._upstream = upstream
         self._clock = clock
-        self.ask_who = WhoAmI(profile, self.run, carrier.below_base).ask
+        self._whoami = WhoAmI(profile, self.run, carrier)
+        self.ask_who = self._whoami.ask
 
     async def whoami(self, session: CmsSession, typed_name: str | None) -> Identity:
         """The name is empty if the CMS told nothing at all, as for a visitor."""
         return self.identity_in(await self.ask_who(Conversation(session)), typed_name)
+
+    async def owner_of_token(self, calls: Iterable[Call], session: CmsSession, token: str) -> Identity | None:
+        with suppress(Misfit):
+            identity = self.identity_in(await self._whoami.ask_about_token(calls, session, token), None)
+            return identity if identity.name else None
+        return None
 
     async def name_of(self, session: CmsSession) -> str | None:
         """For a CMS whose `whoami` tells no name, when none was typed that can be believed."""
@@ -100,7 +114,7 @@ class CmsCalls:
             answer = await (self._ask_each(call, talk) if call.each else self._ask(call, talk))
             if answer is None:
                 continue
-            if answer.shows(call.ok):
+            if answer.shows(call.ok) and not talk.is_about_another(call, answer):
                 self._take(call, answer, talk)
                 if call.last:
                     break
@@ -120,8 +134,7 @@ class CmsCalls:
                 (talk.unsure_roles if broken else talk.unclear_roles).append(call.role)
             # A broken probe costs a role and no more; a broken step of anything else has to be tried again.
             if not (call.role or (call.optional and not broken)):
-                cause = f"the CMS answered {call.method} {call.path} unexpectedly, with {answer.status}"
-                raise Misfit(cause, answer.status, denied=denied)
+                raise _misfit(call, answer, denied=denied)
         return talk
 
     def _take(self, call: Call, answer: Answer, talk: Conversation) -> None:
@@ -173,7 +186,10 @@ class CmsCalls:
         headers.update(talk.fill_all(call.headers))
         cookies = talk.cookies | talk.fill_all(call.cookies)
         headers.extend(("Cookie", f"{name}={value}") for name, value in cookies.items() if name not in session.newest)
+        key = None if session.credentials else headers.get("Authorization")
         self._carrier.present_only(headers, session.credentials)
+        if key:
+            headers["Authorization"] = key
         body = b"" if call.body is None else encode_fields(talk.fill_all(call.body), self._profile.encoding, headers)
         reply = await self._upstream.exchange(call.method, target, headers, body, _OWN_CALL_LIMIT)
         return Answer(reply, after_stray_output=self._profile.dialect is Dialect.PHP)

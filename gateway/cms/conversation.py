@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gateway.cms.message import Answer
+from gateway.cms.names import likeness
 from gateway.cms.session import CmsSession
 from gateway.cms.terms import Call
 from gateway.refusal import Reason, Refusal
@@ -35,6 +36,11 @@ def is_fault(status: int) -> bool:
     return status >= 500 or status == 429
 
 
+def _compared(name: str) -> str:
+    """A cookie may have a plus for a space."""
+    return likeness(name.replace("+", " "))
+
+
 @dataclass
 class Conversation:
     """A run of calls, with what they have found so far."""
@@ -55,6 +61,8 @@ class Conversation:
     tries_after_crash: bool = False
     fell_back: bool = False
     follows_host: bool = False
+    # Whom the session's cookies name. An answer about anyone else is one that a cache has kept.
+    owners: frozenset[str] = frozenset()
     _random: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
 
     def first(self, name: str) -> str | None:
@@ -72,6 +80,10 @@ class Conversation:
         if call.role and call.narrows in self.unclear_roles and not was_probed:
             self.unclear_roles.append(call.role)
         return False
+
+    def is_about_another(self, call: Call, answer: Answer) -> bool:
+        name = answer.first(call.take.get("name")) if self.owners else None
+        return name is not None and _compared(name) not in map(_compared, self.owners)
 
     def grant(self, role: str) -> None:
         self.found["roles"] = list(dict.fromkeys([*self.found.get("roles", ()), role]))

@@ -24,22 +24,27 @@ _LONGEST_KEY = 80
 
 # Of a field's name in lower case, with one underscore between its words and without a form's number.
 _PASSWORD = re.compile(r"(?:.*_)?(?:user|login)?(?:pass(?:word|wd|phrase)?|pwd)")
-_NO_LOGIN = re.compile(r"(?:.*_)?(?:new|confirm|repeat|retype|verify|old|current|post|smtp|db|ftp)_.*")
+_NO_LOGIN = re.compile(
+    r"(?:.*_)?(?:new|confirm|repeat|retype|verify|old|current|reset|lost|forgot|post|smtp|db|ftp)_.*"
+)
 # The likeliest first.
 _NAMES = tuple(
     re.compile(rf"(?:.*_)?(?:{words})")
     for words in ("user_?name|user_?login|login_?name|log", "e_?mail(?:_?address)?|identifier", "login|user")
 )
 _BUTTON = re.compile(r"(?i)(?:log|sign)[ _-]?(?:in|on)|submit|--.*")
+# In the text of a GraphQL query.
+_ARGUMENT = re.compile(r'\b(\w{1,40}+)[\s,]*+:[\s,]*+"((?:[^"\\]|\\.)*+)')
 
 
-def _words(escape: bytes) -> bytes:
+def _words(escape: bytes, *more: bytes) -> bytes:
     """One of which is in the name of any field of interest, however its letters are escaped."""
 
     def letter(byte: int) -> bytes:
         return b"(?:%c|%s(?:%02x|%02x))" % (byte, escape, byte, byte - 32)
 
-    return b"|".join(b"".join(map(letter, word)) for word in (b"pass", b"pwd", b"user", b"log", b"mail", b"ident"))
+    words = (b"pass", b"pwd", b"user", b"log", b"mail", b"ident", *more)
+    return b"|".join(b"".join(map(letter, word)) for word in words)
 
 
 def _from_form(raw: bytes) -> str:
@@ -63,7 +68,8 @@ _FORM = _Syntax(
 )
 _JSON = _Syntax(
     re.compile(
-        rb'(?i)[{,]\s*+"(?=[^",{]{0,240}?(?:%s))([^",{]{1,480}+)"\s*+:\s*+"((?:[^"\\]|\\.)*+)' % _words(rb"\\u00")
+        rb'(?i)[{,]\s*+"(?=[^",{]{0,240}?(?:%s))([^",{]{1,480}+)"\s*+:\s*+"((?:[^"\\]|\\.)*+)'
+        % _words(rb"\\u00", b"query")
     ),
     _from_json,
 )
@@ -125,10 +131,20 @@ class GuessScanner:
             if self._count >= _MOST_FIELDS:
                 self._is_muddled, self._password, self.passwords = True, self._password or "?", _MOST_FIELDS
                 break
-            self._note(
-                _key(syntax, found[1], self._dialect), "?" if is_long else syntax.decode(found[2]), is_long=is_long
-            )
+            key, value = _key(syntax, found[1], self._dialect), "?" if is_long else syntax.decode(found[2])
+            if key == "query" and syntax is _JSON:
+                self._note_arguments(value)
+            else:
+                self._note(key, value, is_long=is_long)
         return done
+
+    def _note_arguments(self, query: str) -> None:
+        before = self.passwords
+        for found in _arguments(query):
+            self._count += 1
+            self._note(found[1].lower(), _from_json(found[2].encode()), is_long=False)
+        # One query can try many.
+        self._is_muddled |= self.passwords > max(before, 1)
 
     def _note(self, key: str, value: str, *, is_long: bool) -> None:
         if _is_password(key):
@@ -165,13 +181,28 @@ def with_wrong_password(headers: Headers, query: str, body: bytes, dialect: Dial
             is_empty = not found[2] or (
                 syntax is _MULTIPART and found[2].startswith(b"--") and found[2][2:] in content_type
             )
-            if is_empty or not (_is_password(_key(syntax, found[1], dialect))):
+            key = _key(syntax, found[1], dialect)
+            if key == "query" and syntax is _JSON and len(found[0]) <= _LONGEST_FIELD:
+                return found[0].removesuffix(found[2]) + _with_wrong_arguments(found[2], wrong.decode())
+            if is_empty or not _is_password(key):
                 return found[0]
             return found[0].removesuffix(found[2]) + wrong
 
         return syntax.fields.sub(replace, b"&" + text, count=_MOST_FIELDS)[1:]
 
     return spoil(_FORM, query.encode()).decode(), spoil(syntax_of(headers), body)
+
+
+def _arguments(query: str) -> list[re.Match[str]]:
+    return list(_ARGUMENT.finditer(query)) if "mutation" in query and "pass" in query.lower() else []
+
+
+def _with_wrong_arguments(raw: bytes, wrong: str) -> bytes:
+    query = _from_json(raw)
+    passwords = [found for found in _arguments(query) if _is_password(found[1].lower())]
+    for found in reversed(passwords):
+        query = query[: found.start(2)] + wrong + query[found.end(2) :]
+    return json.dumps(query).encode()[1:-1] if passwords else raw
 
 
 def _key(syntax: _Syntax, raw: bytes, dialect: Dialect) -> str:

@@ -87,6 +87,8 @@ class LoginForms(Section):
     pending: Outcome | None = None
     # The password was right, and has earned a token for an API.
     token: Pick | None = None
+    # Calls with `{token}` that take what `whoami` takes.
+    token_owner: Many[Call] = ()
     # A POST to a path that holds one of these may earn a session's key as its `token`, with no password.
     token_paths: Many[str] = ()
     # For the log, when the CMS answers a login with 429.

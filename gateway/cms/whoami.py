@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from urllib.parse import urlsplit
 
 from gateway.cms.conversation import Conversation, Misfit
+from gateway.cms.credentials import Carrier
 from gateway.cms.prefix import Prefix
 from gateway.cms.profile import Network, Profile
 from gateway.cms.roles import EXTRA_RIGHTS, OTHER_ROLE, UNKNOWN_RIGHTS, as_member, on_site
@@ -19,7 +20,7 @@ _MOST_SITES = 10
 class WhoAmI:
     profile: Profile
     run: Callable[[Iterable[Call], Conversation], Awaitable[Conversation]]
-    below_base: Callable[[str], str]
+    carrier: Carrier
 
     async def ask(self, talk: Conversation) -> Conversation:
         """Leaves all the roles in `talk`. Those of the main site alone keep their plain names."""
@@ -33,8 +34,18 @@ class WhoAmI:
                 talk.grant(role)
         return talk
 
+    async def ask_about_token(self, calls: Iterable[Call], session: CmsSession, token: str) -> Conversation:
+        talk = Conversation(session, found={"token": [token]})
+        await self._roles_by(calls, talk)
+        return talk
+
     async def _on_one_site(self, talk: Conversation) -> list[str]:
-        await self.run(self.profile.whoami, talk)
+        names = (self.carrier.cookies.name_in(credential.value) for credential in talk.session.credentials)
+        talk.owners = frozenset(filter(None, names))
+        return await self._roles_by(self.profile.whoami, talk)
+
+    async def _roles_by(self, calls: Iterable[Call], talk: Conversation) -> list[str]:
+        await self.run(calls, talk)
         if "capabilities" in talk.found:
             talk.found["roles"] = self._weighed(talk.found.get("roles", []), talk.found["capabilities"])
         elif talk.found.get("roles") and talk.fell_back and self.profile.tells_roles:
@@ -92,4 +103,4 @@ class WhoAmI:
             parts = urlsplit(url)
         except ValueError:
             return None
-        return NetworkSite.on(parts.netloc, Prefix.of(self.profile.prefix, self.below_base(parts.path)))
+        return NetworkSite.on(parts.netloc, Prefix.of(self.profile.prefix, self.carrier.below_base(parts.path)))

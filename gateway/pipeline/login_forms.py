@@ -17,6 +17,7 @@ from gateway.pipeline.guesses import Guesses, Tally
 from gateway.pipeline.passage import Passage
 from gateway.pipeline.undeclared import UndeclaredCredentials, Verdict
 from gateway.pipeline.visit import LostReply, Visit
+from gateway.proxy.limits import TooCostly
 from gateway.proxy.reply import Reply
 from gateway.proxy.target import Target, readings
 from gateway.refusal import Reason, Refusal
@@ -24,6 +25,24 @@ from gateway.refusal import Reason, Refusal
 # Where a right password is tried and then answered as a wrong one, both answers take at least so much longer.
 _PADDING = 1.0
 _IN_QUERY = Memo(may_be_in_query)
+
+
+def _is_pending(answer: Answer, rules: LoginForms) -> bool:
+    """Not if it is too large to tell, or padding a form would keep a wrong password from being counted."""
+    try:
+        return answer.shows(rules.pending)
+    except TooCostly:
+        return False
+
+
+def _token_in(visit: Visit, answer: Answer, rules: LoginForms) -> str | None:
+    try:
+        return answer.first(rules.token) if answer.status < 300 else None
+    except TooCostly:
+        if "html" in answer.headers.get("Content-Type", "").lower():
+            return None
+        visit.lost_reply = LostReply.TOO_LARGE
+        raise
 
 
 @dataclass(kw_only=True)
@@ -106,22 +125,24 @@ class LoginFormWatch:
                 visit.lost_reply = LostReply.TOO_LARGE
                 raise
         verdict, answer = await self.undeclared.judge(visit, reply, tally), Answer(reply)
-        if verdict is Verdict.NOBODY and answer.status < 300 and (token := answer.first(rules.token)):
-            verdict = await self._judge_token(visit, tally, token)
+        if verdict is Verdict.NOBODY and (token := _token_in(visit, answer, rules)):
+            verdict = await self._judge_token(visit, rules, tally, token)
         if verdict is Verdict.SIGNED_IN:
             await self.guesses.release(tally)
         elif verdict is Verdict.MEMBER:
             await self.guesses.count(tally, failed=tally.at_editor)
         else:
-            is_open = verdict is Verdict.NOBODY and (answer.status >= 500 or answer.shows(rules.pending))
+            is_open = verdict is Verdict.NOBODY and (answer.status >= 500 or _is_pending(answer, rules))
             await self.guesses.count(tally, failed=not is_open)
         return verdict
 
-    async def _judge_token(self, visit: Visit, tally: Tally, token: str) -> Verdict:
+    async def _judge_token(self, visit: Visit, rules: LoginForms, tally: Tally, token: str) -> Verdict:
         """No session comes of it, and so no second factor: for an editor it is a key like any other."""
-        if not (tally.at_editor or await self.undeclared.is_editor_s_key(visit, token)):
+        owner = await self.undeclared.issuance.cms.owner_of_token(rules.token_owner, visit.new_cms_session(), token)
+        editor = owner if owner and not self.profile.has_no_rights(owner.roles) else None
+        if not (editor or tally.at_editor or await self.undeclared.is_editor_s_key(visit, token)):
             return Verdict.MEMBER
-        if tally.barred:
+        if tally.barred or (editor and not self.guesses.was_counted_for(tally, editor)):
             return Verdict.BARRED
         if not within(visit.caller.address, self.machine_networks):
             raise Refusal(Reason.MACHINE_ACCESS_CLOSED)

@@ -34,11 +34,23 @@ capabilities:
   judged_roles: [subscriber, customer]
 
 login_forms:
-  # The Two-Factor plugin's form, or any other on the login page; Wordfence's question before a login.
+  # The Two-Factor plugin's form; Wordfence's question before a login; a short login page with another form and no error.
+  # Each starts with plain text, which is quick to look for in a theme's page.
   pending: &second_step
     status: 200
-    where: {text: '(?s)^(?!.*(?:id="login_error"|name="pwd"))(?:.*(?:name="wp-auth-nonce"|<body class="login .*<form )|\{"login":1)'}
+    where: {text: 'name="wp-auth-nonce"'}
+    or:
+      status: 200
+      where: {text: '^\{"login":1'}
+      or:
+        status: 200
+        where: {text: '<body class="login (?=(?:[^"]{1,64}+|"(?!(?:login_error|pwd)")){0,2000}+$)(?:[^<]{1,64}+|<(?!form )){0,1000}+<form '}
   token: {from: text, pattern: '^\s*\{.{0,200}?"(?i:token|jwt|\w*_?(?:access|auth)_?token)":\s*"(eyJ[\w.-]+|\w{32,})"'}
+  token_owner:
+    path: &me "{admin_parent}/index.php?rest_route=/wp/v2/users/me&context=edit&_fields=id,username,email,roles,capabilities&_={random}"
+    headers: {Authorization: "Bearer {token}"}
+    ok: &shows_me {status: 200, where: {body.id: "", body.username: "", text: '"roles":'}}
+    take: &my_rights {id: body.id, name: body.username, email: body.email, roles: body.roles, capabilities: body.capabilities.*}
 
 values:
   nonce: [header.x-wp-nonce, query._wpnonce]
@@ -171,6 +183,8 @@ routes:
   - {path: "{admin}/**"}
 
   - {kind: machine, path: [/**/xmlrpc.php/**, "{admin_parent}/xmlrpc/**"]}
+  # Jetpack serves XML-RPC on any page too.
+  - {kind: machine, method: POST, path: /**, where: {query.jetpack: ^comms$, query.for: ^jetpack$}}
 
   # Whatever its action says, a form with a password field is a login: the body's action beats the query's.
   - kind: login
@@ -334,9 +348,15 @@ routes:
   - {kind: background, path: /**, needs_session: false, where: {query.rest_route: /autosaves$}}
   - {path: [/wp-json/**, /index.php/wp-json/**, "{admin_parent}/wp-json/**"], needs_session: false}
   - {path: /**, needs_session: false, where: {query.rest_route: ""}}
+  # WPGraphQL takes a key, which a public page would drop without a word.
+  - {path: ["{admin_parent}/graphql{,/}", "/graphql{,/}"], needs_session: false, where: {header.authorization: ""}}
+  - {path: /**, needs_session: false, where: {header.authorization: "", query.graphql: ""}}
 
 fit:
-  - call: {path: "{login}", ok: {status: 200, where: {input.pwd: ""}}}
+  - call:
+      path: "{login}"
+      # Solid Security's hidden login only leads to the usual one.
+      ok: {status: 200, where: {input.pwd: ""}, or: {status: 302, where: {header.location: 'wp-login\.php\?(.*&)?itsec-hb-token='}}}
     hint: >-
       WordPress's login is not at {login}. If WordPress is in a folder, add that to upstream.url
       or upstream.admin_path. After a redirect, set public_url. If a plugin has moved it, set upstream.login_path.
@@ -361,10 +381,10 @@ whoami:
       - {path: "{admin}/edit.php?s={random}", role: contributor, in_doubt: true, last: true, ok: *a_page, denied: *no_right}
       - {path: "{admin}/users.php?s={random}", role: user-viewer, last: true, ok: *a_page, denied: *no_right}
       - {path: "{admin}/plugins.php?s={random}", role: plugin-manager, in_doubt: true, last: true, ok: *a_page, denied: *no_right}
-  - path: "{admin_parent}/index.php?rest_route=/wp/v2/users/me&context=edit&_fields=id,username,email,roles,capabilities"
+  - path: *me
     headers: {X-WP-Nonce: "{nonce}"}
-    ok: {status: 200, where: {body.id: "", body.username: "", text: '"roles":'}}
-    take: {id: body.id, name: body.username, email: body.email, roles: body.roles, capabilities: body.capabilities.*}
+    ok: *shows_me
+    take: *my_rights
     # An expired cookie still gets a nonce for an hour. A plugin that closes the API may say that nobody is signed in.
     otherwise: *by_pages
 
@@ -390,7 +410,10 @@ network:
 end_session:
   - path: "{login}?action=logout"
     ok: {status: 403}
-    take: {nonce: {from: text, pattern: _wpnonce=(\w+)}}
+    take: &logout_nonce {nonce: {from: text, pattern: _wpnonce=(\w+)}}
+    otherwise:
+      - {path: "{admin_parent}/wp-login.php?action=logout", ok: {status: 403}, take: *logout_nonce}
+      - {path: "{admin_parent}/wp-login.php?action=logout&_wpnonce={nonce}", ok: {status: 302}}
   - {path: "{login}?action=logout&_wpnonce={nonce}", ok: {status: 302}}
 
 errors:

@@ -1,4 +1,4 @@
-// A shop: a login form that any page takes, a cart, and customers who are kept out of the admin.
+// A shop: a login form that any page takes, and a cart.
 add_action('wp_loaded', function () {
     if (isset($_GET['add-to-cart'])) {
         setcookie('wp_woocommerce_session_' . COOKIEHASH, 't_1a|1900000000|1899990000|' . md5(microtime()));
@@ -9,7 +9,9 @@ add_action('wp_loaded', function () {
     }
     $user = wp_signon(['user_login' => trim($_POST['username']), 'user_password' => $_POST['password']]);
     if (is_wp_error($user)) {
-        exit('<ul class="woocommerce-error">' . $user->get_error_message() . '</ul>');
+        // A block theme's page is over 100 KB.
+        $page = str_repeat('<p class="product">Tea</p>', (int) ($_GET['products'] ?? 5000));
+        exit('<ul class="woocommerce-error">' . $user->get_error_message() . "</ul>$page");
     }
     wp_redirect(home_url('/my-account/'));
     exit;

@@ -53,6 +53,9 @@ def test_a_login_s_fields_are_found_however_the_body_is_cut(encoding, name, pass
         {"post_password": "x", "user": "a"},
         {"email": "a@example.test", "password1": "x", "password2": "x"},
         {"username": "a", "new_password": "x", "confirm_password": "x"},
+        {"user_login": "a", "wc_reset_password": "true"},
+        {"query": '{ posts(where: {user: "a", password: "x"}) { id } }'},
+        {"content": 'mutation { login(username: "a", password: "x") }'},
         {"username": "a", "password": ""},
         {"password": "x", "login": "Log in"},
         {"comment": "username=a&password=x", "email": "a@example.test"},
@@ -79,3 +82,14 @@ def test_only_the_password_is_spoiled(encoding):
     wrong = scanned(headers, spoiled).password
     assert (spoiled, parse_qs(query)) == (body.replace(b"--secret", wrong.encode()), {"a": ["1"], "pwd": [wrong]})
     assert "secret" not in wrong
+
+
+def test_a_login_inside_a_graphql_query_is_found_and_spoiled():
+    headers, login = {"Content-Type": "application/json"}, 'login(input: {\nusername: "Zoë", password: "a\\"b"}) { id }'
+    body = json.dumps({"query": f"mutation {{ {login} }}"}).encode()
+    guess = scanned(headers, body, size=7)
+    assert (guess.names, guess.password, guess.is_muddled) == (("Zoë",), 'a"b', False)
+    _, spoiled = with_wrong_password(CIMultiDict(headers), "", body, Dialect.PHP)
+    wrong = scanned(headers, spoiled).password
+    assert json.loads(spoiled)["query"] == json.loads(body)["query"].replace('a\\"b', wrong)
+    assert scanned(headers, json.dumps({"query": f"mutation {{ a: {login} b: {login} }}"}).encode()).is_muddled
