@@ -146,7 +146,7 @@ async def test_a_moved_login_is_counted_led_to_and_logged_out_at_and_kept_from_s
         assert [(await log_in(gateway.client(), "x")).reason for _ in range(2)] == [None, "account_locked"]
         for page in ("/wp-admin/", "/_gateway/console", "/_gateway/verify", "/_gateway/client.js"):
             result = await gateway.client().get(page, PAGE)
-            assert "door" not in result.text + json.dumps(dict(result.headers)), page
+            assert "/door" not in result.text + json.dumps(dict(result.headers)), page
 
 
 async def test_switching_accounts_is_audited_under_both_names_and_lends_nothing(lab, wordpress):

@@ -105,3 +105,16 @@ async def test_a_hidden_login_that_leads_to_the_usual_one_passes_check_and_sessi
         lab.clock.advance(3600)
         await gateway.sweep()
         assert (await kept.get("/?who")).text == "visitor"
+
+
+@pytest.mark.extended
+async def test_any_plugin_s_form_after_a_right_password_is_no_failure(lab, wordpress):
+    gateway, account = await lab.start(wordpress), await wordpress.new_account()
+    asks_for_code = (
+        "add_action('wp_login', function () { header_remove('Set-Cookie'); login_header();"
+        " echo '<form method=\"post\"><input name=\"code\"></form>'; login_footer(); exit; });"
+    )
+    with wordpress.plugin(asks_for_code):
+        assert 'name="code"' in (await gateway.client().log_in(account)).text
+        await gateway.client().guess(account)
+    assert len(gateway.events("login_failed")) == 1
