@@ -93,7 +93,7 @@ def logins_in_settings(profile: Profile, upstream: UpstreamSettings) -> list[Rou
 
 def either_ending(path: str) -> str:
     """A glob for it with and without a final slash."""
-    return path.rstrip("/") + "{,/}"
+    return path if path == "/" else path.rstrip("/") + "{,/}"
 
 
 def _text(fields: dict[str, Any], query: dict[str, Any], names: Sequence[str]) -> str:

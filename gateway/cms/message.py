@@ -186,6 +186,13 @@ class Answer(Message):
             return False
         return (self.status in outcome.status and self.meets(outcome.where)) or self.shows(outcome.alternative)
 
+    def surely_shows(self, outcome: Outcome | None) -> bool:
+        """No, if it is too large to tell."""
+        try:
+            return self.shows(outcome)
+        except TooCostly:
+            return False
+
     def may_show(self, outcome: Outcome | None) -> bool:
         """Yes, if it is too large to tell: a reply may quote whatever its request was padded with."""
         try:

@@ -27,14 +27,6 @@ _PADDING = 1.0
 _IN_QUERY = Memo(may_be_in_query)
 
 
-def _is_pending(answer: Answer, rules: LoginForms) -> bool:
-    """Not if it is too large to tell, or padding a form would keep a wrong password from being counted."""
-    try:
-        return answer.shows(rules.pending)
-    except TooCostly:
-        return False
-
-
 def _token_in(visit: Visit, answer: Answer, rules: LoginForms) -> str | None:
     try:
         return answer.first(rules.token) if answer.status < 300 else None
@@ -132,7 +124,7 @@ class LoginFormWatch:
         elif verdict is Verdict.MEMBER:
             await self.guesses.count(tally, failed=tally.at_editor)
         else:
-            is_open = verdict is Verdict.NOBODY and (answer.status >= 500 or _is_pending(answer, rules))
+            is_open = verdict is Verdict.NOBODY and (answer.status >= 500 or answer.surely_shows(rules.pending))
             await self.guesses.count(tally, failed=not is_open)
         return verdict
 

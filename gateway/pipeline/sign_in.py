@@ -81,7 +81,7 @@ class SignIn:
             reply, issue = await self._exchange(visit, rules, body, login.target if login else None)
             answer = Answer(reply)
             looks_signed_in = self.issuance.looks_like_a_login(visit, answer, issue)
-            is_open = answer.shows(rules.pending) or (
+            is_open = answer.surely_shows(rules.pending) or (
                 rules.is_foreign and self.profile.browser.csrf and looks_signed_in
             )
             failed = not (is_open or (login and login.is_blank)) and answer.may_show(rules.failed)
@@ -160,7 +160,7 @@ class SignIn:
 
     async def _earned(self, visit: Visit, rules: Login, answer: Answer) -> Issue:
         issue = self.issuance.known(answer)
-        if answer.shows(rules.pending):
+        if answer.surely_shows(rules.pending):
             return replace(issue, credentials=())
         if answer.shows(rules.confirms):
             return replace(issue, credentials=issue.credentials or tuple(visit.credentials))

@@ -21,7 +21,9 @@ PLUGINS = {
     ),
     "members-kept-out": KEEP_OUT("edit_posts"),
     "stray-output": 'if (PHP_SAPI !== \'cli\') { ob_start(); echo "\\xEF\\xBB\\xBF<b>Notice</b>: {\\"id\\":1} x\\n"; }',
-    "no-capabilities": "add_filter('rest_prepare_user', function($r) {unset($r->data['capabilities']); return $r;});",
+    "no-capabilities": (
+        "add_filter('rest_prepare_user', function ($r) { unset($r->data['capabilities']); return $r; });"
+    ),
     "crash-in-api": "add_filter('rest_prepare_user', fn() => no_such_function());",
 }
 

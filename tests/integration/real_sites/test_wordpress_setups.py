@@ -37,12 +37,13 @@ async def test_padding_the_login_page_does_not_keep_a_guess_from_being_counted(l
     assert [result.reason for result in results] == [None, "account_locked"]
 
 
-async def test_a_guess_is_counted_though_its_page_is_too_large_to_search(lab, wordpress):
-    gateway, account = await lab.start(wordpress, **LOCKS), await wordpress.new_account()
+@pytest.mark.parametrize("logins", [[], [{"path": "/", "name": "username", "password": "password"}]])
+async def test_a_guess_is_counted_though_its_page_is_too_large_to_search(lab, wordpress, logins):
+    gateway, account = await lab.start(wordpress, upstream={"logins": logins}, **LOCKS), await wordpress.new_account()
     fields = {"username": account.name, "password": "x", "login": "Log in", "woocommerce-login-nonce": "n"}
     with wordpress.stand_in_for("shop"):
-        for _ in range(2):
-            assert "woocommerce-error" in (await gateway.client().send("POST", "/?products=50000", data=fields)).text
+        results = [await gateway.client().send("POST", "/?products=50000", data=fields) for _ in range(2)]
+    assert "woocommerce-error" in results[0].text
     assert gateway.events("account_locked")
 
 
@@ -112,7 +113,7 @@ async def test_any_plugin_s_form_after_a_right_password_is_no_failure(lab, wordp
     gateway, account = await lab.start(wordpress), await wordpress.new_account()
     asks_for_code = (
         "add_action('wp_login', function () { header_remove('Set-Cookie'); login_header();"
-        " echo '<form method=\"post\"><input name=\"code\"></form>'; login_footer(); exit; });"
+        ' echo \'<form method="post"><input name="code"></form>\'; login_footer(); exit; });'
     )
     with wordpress.plugin(asks_for_code):
         assert 'name="code"' in (await gateway.client().log_in(account)).text
