@@ -10,6 +10,7 @@ from gateway.guards.flood import Flood
 from gateway.guards.lookup_allowance import LookupAllowance
 from gateway.guards.rate_limits import RateLimit
 from gateway.pipeline.account_watch import AccountWatch
+from gateway.pipeline.basic_passwords import BasicPasswords
 from gateway.pipeline.current_password import CurrentPassword
 from gateway.pipeline.flow import Pipeline
 from gateway.pipeline.follow_ups import FollowUps
@@ -123,6 +124,9 @@ class Gateway(Rules):
         )
         login_forms = wire_login_forms(settings, self, gate, passage, reception, issuance)
         public_limit = RateLimit("public_auth", limits.public_auth) if limits.public_auth else None
+        basic_passwords = None
+        if profile.login_forms and profile.login_forms.basic:
+            basic_passwords = BasicPasswords(settings.machine_access.networks, accounts, database, clock)
         password_cookies = None
         if profile.password_cookies and Door.LOGIN in settings.failban.public_doors:
             password_cookies = PasswordCookies(profile.password_cookies, failban, database)
@@ -163,6 +167,7 @@ class Gateway(Rules):
             ),
             password_cookies,
             Machines(settings.machine_access.networks, carrier, gate, passage),
+            basic_passwords,
             sign_in,
             Impersonation(
                 profile=profile,

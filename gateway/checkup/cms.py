@@ -95,10 +95,18 @@ def _guesses(url: WebAddress) -> Iterator[dict[str, str]]:
     if len(parts) > 1 and re.fullmatch(LANGUAGE, parts[0]):
         # A language is no sub-path: the site has others beside it.
         yield {"url": root, "admin_path": f"/{parts[1]}"}
+    # The admin may lie in a folder of its own, beside the site's pages.
+    nested = [
+        path
+        for name in built_in_profiles()
+        for path in _load({"url": root, "profile": name}, None)[1].rehearsal.admin_paths
+    ]
+    yield from ({"url": root, "admin_path": path} for path in nested if f"{url.path}/".startswith(f"{path}/"))
     for end in range(len(parts) + 1):
         if end < len(parts):
             yield {"url": "/".join([root, *parts[:end]]), "admin_path": f"/{parts[end]}"}
         yield {"url": "/".join([root, *parts[:end]])}
+    yield from ({"url": root, "admin_path": path} for path in nested if not parts)
     for end in range(len(parts)):
         for slash in ("/", ""):
             yield {"url": "/".join([root, *parts[:end]]), "login_path": "/" + "/".join(parts[end:]) + slash}

@@ -100,7 +100,7 @@ class GuessScanner:
         self._is_muddled = False
         self._count = 0
         self.passwords = 0
-        self._rest = b"&"
+        self._rest, self._unread = b"&", bytearray()
         self._scan(_FORM, b"&" + query.encode(), is_last=True)
 
     @property
@@ -116,8 +116,10 @@ class GuessScanner:
 
     def feed(self, piece: bytes) -> None:
         """An empty piece ends the body."""
-        if self._syntax and self._count < _MOST_FIELDS:
-            text = self._rest + piece
+        self._unread += piece if self._syntax and self._count < _MOST_FIELDS else b""
+        # What is kept of the last piece is read again, so small ones are gathered first.
+        if self._syntax and self._count < _MOST_FIELDS and not (piece and len(self._unread) < _LONGEST_FIELD):
+            text, self._unread = self._rest + self._unread, bytearray()
             self._rest = text[max(self._scan(self._syntax, text, is_last=not piece), len(text) - _LONGEST_FIELD) :]
 
     def _scan(self, syntax: _Syntax, text: bytes, *, is_last: bool) -> int:

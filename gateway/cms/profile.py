@@ -91,6 +91,8 @@ class LoginForms(Section):
     token_owner: Many[Call] = ()
     # A POST to a path that holds one of these may earn a session's key as its `token`, with no password.
     token_paths: Many[str] = ()
+    # The public site may take an account's password as Basic authentication.
+    basic: bool = False
     # For the log, when the CMS answers a login with 429.
     limit_hint: str | None = None
 

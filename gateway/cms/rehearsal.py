@@ -36,6 +36,7 @@ class RoleList(Section):
 
 class RehearsalHints(Section):
     admins: Many[AdminMark] = ()
+    admin_paths: Many[UrlPath] = ()
     mounts: Many[UrlPath] = ()
     languages: Many[str] = ()
     roles: RoleList | None = None

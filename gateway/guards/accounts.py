@@ -47,6 +47,11 @@ class Accounts:
             return Subject(known.name, self._likeness(known.name), self._spelling(typed), exact)
         return Subject(self.shown(typed), self._likeness(typed), self._spelling(typed), None)
 
+    async def editor_by(self, tx: Transaction, typed: str) -> Account | None:
+        """The editor that a name may aim at."""
+        account = await tx.accounts.by_spelling(self._spelling(typed)) or await self._look_alike(tx, typed)
+        return account if account and not self.is_member(account) else None
+
     async def _look_alike(self, tx: Transaction, name: str) -> Account | None:
         """The one with the most rights, since others can take a name that would draw off the guesses at it."""
         found = await tx.accounts.by_likenesses([self._likeness(each) for each in (name, *transliterations(name))])

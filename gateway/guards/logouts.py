@@ -20,6 +20,7 @@ CLAIM = 45.0
 _AT_ONCE = 8
 _LONGEST_PAUSE = 3600.0
 _MOST_TRIES = 60
+_HINT = "If the CMS is up, run `admin-gateway check --as NAME`. A login that has moved needs upstream.login_path."
 
 
 class Vault:
@@ -91,7 +92,8 @@ class Logouts:
         session = self._vault.unseal(logout.sealed, logout.id)
         unfinished = await self._cms.end(session) if session else None
         if unfinished:
-            self._log.warning("cms_logout_failed", tries=logout.tries + 1, giving_up=logout.tries + 1 >= _MOST_TRIES)
+            tries = logout.tries + 1
+            self._log.warning("cms_logout_failed", tries=tries, giving_up=tries >= _MOST_TRIES, hint=_HINT)
         return unfinished
 
     async def _settle(self, tx: Transaction, claimed: list[Logout], outcomes: list[CmsSession | None]) -> None:

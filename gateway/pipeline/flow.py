@@ -18,6 +18,7 @@ from gateway.config.values import IPAddress
 from gateway.events.event import Caller
 from gateway.events.log import about
 from gateway.events.traffic import Traffic
+from gateway.pipeline.basic_passwords import BasicPasswords
 from gateway.pipeline.forward import Forwarder
 from gateway.pipeline.gate import Gate
 from gateway.pipeline.impersonation import Impersonation
@@ -59,6 +60,7 @@ class Pipeline:
     public_site: PublicSite
     password_cookies: PasswordCookies | None
     machines: Machines
+    basic_passwords: BasicPasswords | None
     sign_in: SignIn
     impersonation: Impersonation
     login_forms: LoginFormWatch
@@ -136,6 +138,8 @@ class Pipeline:
         if self.password_cookies:
             await self.password_cookies.count(visit)
         if route.is_public or not (route.needs_session or self.gate.carries_credential(visit)):
+            if self.basic_passwords and "Authorization" in visit.headers:
+                await self.basic_passwords.screen(visit)
             return await self.public_site.forward(visit, route)
         self.screening.turn_away_flood(visit, route)
         await self.screening.screen_afresh(visit, perhaps_member=route.serves_members)

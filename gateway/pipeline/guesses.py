@@ -90,10 +90,8 @@ class Guesses:
         editors: dict[str, str] = {}
         members = []
         for name in guess.names:
-            subject = await self.accounts.subject(tx, name)
-            account = subject.account or await tx.accounts.by_likeness(subject.likeness)
-            if account and not self.accounts.is_member(account):
+            if account := await self.accounts.editor_by(tx, name):
                 editors.setdefault(account.id, name)
-            elif subject.account:
+            elif (await self.accounts.subject(tx, name)).account:
                 members.append(name)
         return list(editors.values()), members

@@ -9,6 +9,7 @@ from gateway.cms.credential import Credential
 from gateway.cms.credentials import Carrier, Issue
 from gateway.cms.message import Answer
 from gateway.cms.profile import Profile
+from gateway.cms.roles import is_unconfirmed
 from gateway.cms.session import CmsSession, Identity
 from gateway.pipeline.visit import Visit
 from gateway.proxy.cookies import SetCookie, sent_cookies, set_cookies
@@ -32,7 +33,8 @@ class Issuance:
         now = self.clock.now()
         for cookie in self._candidates(visit, answer, under_any_name=under_any_name):
             identity = await self.who(visit.new_cms_session().renewed([Credential(cookie.name, cookie.value)]))
-            if identity and (identity.roles or identity.unsure_roles or identity.name):
+            # Where every page redirects, any cookie at all gets unconfirmed roles.
+            if identity and (identity.name or identity.unsure_roles or not all(map(is_unconfirmed, identity.roles))):
                 issue = self.carrier.issued(answer, now, also=[cookie.name])
                 return issue if identity.roles or identity.name else replace(issue, new_scopes=())
         return self.carrier.issued(answer, now)

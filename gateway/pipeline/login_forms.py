@@ -91,6 +91,7 @@ class LoginFormWatch:
         try:
             reply = await self.passage.forward(visit, route, within)
             # A large body is known only now. Its reply is still held, so the count is not outrun.
+            scanner.feed(b"")
             tally = tally or await self._reserve(visit, route, scanner)
             if tally is None:
                 return await self._without_guess(visit, reply)

@@ -37,6 +37,7 @@ from gateway.store.database import Database, DatabaseUnavailable
 # Tells the injected script, in a single-page panel, that there is now a session to watch.
 STARTED_HEADER = "X-Gateway-Session"
 _MOST_REISSUES = 10
+_ELSEWHERE = "a panel under allowed_origins cannot ask for it; serve the panel through the gateway, at public_url"
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,12 @@ class Reception:
             return False
         if isinstance(decision, Challenged):
             challenge = await self.challenges.begin(decision.challenge_id, visit.speaking)
-            raise Refusal(Reason.SECOND_FACTOR_REQUIRED, details=challenge.as_json())
+            is_elsewhere = (
+                visit.headers.get("Sec-Fetch-Site") in ("same-site", "cross-site") and not visit.is_navigation
+            )
+            raise Refusal(
+                Reason.SECOND_FACTOR_REQUIRED, _ELSEWHERE if is_elsewhere else None, details=challenge.as_json()
+            )
         self._welcome(visit, reply, arrival.issue.lifetime, applicant, decision)
         return True
 

@@ -187,3 +187,24 @@ async def test_a_spent_challenge_is_explained_in_french_and_an_operator_resets_f
     await editor.photograph("phone-over")
     await editor.page.get_by_role("link", name="Retour à la connexion").click()
     await expect(editor.page.locator("input[name=password]")).to_be_visible()
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("lost", ["gateway_challenge", "gateway_session"])
+async def test_a_cache_that_removes_the_gateway_s_cookies_is_named(desks, wagtail, mailbox, lost):
+    desk = desks("wagtail", wagtail)
+    await desk.start(second_factor=REQUIRED, mail=mailbox.settings)
+    editor = await desk.browser()
+    await to_second_step(editor, desk.account)
+
+    async def without_it(route):
+        await editor.page.context.clear_cookies(name=lost)
+        await route.fulfill(response=await editor.page.context.request.get(route.request.url))
+
+    await editor.page.route("**/_gateway/{verify,api/session}", without_it)
+    await editor.page.reload()
+    if lost == "gateway_session":
+        await desk.gateway.deliver()
+        await type_code(editor, mailed_code(mailbox))
+    await expect(editor.page.get_by_role("alert")).to_contain_text("a cache in front of the site")
+    await editor.photograph(f"without-{lost}")

@@ -191,3 +191,9 @@ async def test_a_moved_strapi_panel_is_found_and_strapi_s_own_limiter_is_told_pl
         for _ in range(2):
             assert "fail" not in (await rehearse(lab, strapi, account, **mended)).levels.values()
         assert "own login limiter" in (await rehearse(lab, strapi, account, **mended))["login"]
+
+
+async def test_init_takes_the_root_for_the_site_where_wordpress_s_core_lies_in_wp(lab, tmp_path, wordpress_database):
+    with run_wordpress(tmp_path, wordpress_database, sub_path="/wp") as wordpress:
+        for url in (wordpress.url.removesuffix("/wp"), f"{wordpress.url}/wp-admin/"):
+            assert await init(lab, url, None) == {"profile": "wordpress", "admin_path": "/wp/wp-admin"}

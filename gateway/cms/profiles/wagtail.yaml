@@ -35,6 +35,8 @@ login_forms:
     pattern: '^\s*\{(?:.{0,2000}?"session_token|.{0,2000}?"(?:\w*token|access|key|jwt))":\s*"(eyJ[\w.-]+|[a-z0-9]{32,})"'
   # allauth's API for apps, which hands out the session's key after a code too.
   token_paths: /app/v1/auth/
+  # As REST framework does by default.
+  basic: true
   limit_hint: >-
     Django's own limiter turned a login down. Unless it reads X-Forwarded-For, it takes all callers for one. For django-axes,
     install django-ipware and set AXES_IPWARE_META_PRECEDENCE_ORDER; for allauth, set ALLAUTH_TRUSTED_PROXY_COUNT.

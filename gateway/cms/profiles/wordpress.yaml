@@ -542,5 +542,6 @@ writes:
 
 rehearsal:
   admins: {text: 'id="adminmenu"|<body class="login\b'}
+  admin_paths: /wp/wp-admin    # Bedrock
   mounts: [/wp/wp-admin, /wordpress/wp-admin, /blog/wp-admin]
   roles: {path: "{admin}/user-new.php", select: role}

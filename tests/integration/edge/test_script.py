@@ -75,3 +75,20 @@ async def test_a_moved_login_page_is_not_in_the_script_but_on_the_tag_of_the_acc
 
     editor = await gateway.client().signed_in(await stand_in.new_account())
     assert f'data-login-page="{HIDDEN}"' in (await editor.get("/_gateway/account", PAGE)).text
+
+
+@pytest.mark.parametrize(
+    ("policy", "nonce"),
+    [
+        ("style-src 'nonce-css'; script-src 'strict-dynamic' 'nonce-a+b='", ' nonce="a+b="'),
+        ("style-src 'nonce-css'; script-src 'self'", ""),
+    ],
+)
+async def test_the_tag_has_the_nonce_of_the_page_s_own_scripts(lab, stand_in, policy, nonce):
+    page = {"text": "<!doctype html><body>", "content_type": "text/html"}
+    stand_in.answer("/admin/page", **page, headers={"Content-Security-Policy": policy})
+    result = await (await lab.start(stand_in)).client().get("/admin/page", PAGE)
+    assert (TAG.replace("></", f"{nonce}></") in result.text, result.headers["Content-Security-Policy"]) == (
+        True,
+        policy,
+    )

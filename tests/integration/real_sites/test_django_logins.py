@@ -271,10 +271,17 @@ async def test_a_write_to_the_admin_with_a_token_of_sesame_s_does_not_reach_djan
         assert (refused.reason, "sesame" in refused.text) == ("bad_request", True)
 
 
-@pytest.mark.extended
-async def test_an_api_that_takes_basic_passwords_is_open_until_it_is_a_guarded_path(lab, django, factor):
-    admin = await django.new_account("admin")
-    basic = {"Authorization": "Basic " + b64encode(f"{admin.name}:{admin.password}".encode()).decode()}
-    assert (await (await lab.start(django, **factor)).client().get("/api/who/", basic)).json == admin.name
+async def test_an_editor_s_basic_password_is_a_machine_s_key_and_a_member_s_passes(lab, django, factor):
+    gateway = await lab.start(django, machine_access={"networks": ["192.0.2.0/24"]})
+    admin, member = await django.new_account("admin"), await django.new_account("member")
+    await on_own_form(gateway.client(), admin)
+    basic, of_member = (
+        {"Authorization": "Basic " + b64encode(f"{each.name}:{each.password}".encode()).decode()}
+        for each in (admin, member)
+    )
+    assert (await gateway.client().get("/api/who/", basic)).reason == "machine_access_closed"
+    assert (await gateway.client().get("/api/who/", basic | {"Sec-Fetch-Mode": "navigate"})).json == ""
+    assert (await gateway.client("192.0.2.1").get("/api/who/", basic)).json == admin.name
+    assert (await gateway.client().get("/api/who/", of_member)).json == member.name
     guarded = await lab.start(django, upstream={"guarded_paths": ["/api"]}, **factor)
     assert (await guarded.client().get("/api/who/", basic)).reason == "login_required"
