@@ -2,9 +2,9 @@
 
 from gateway.app.rules import Rules
 from gateway.config.settings import Settings
+from gateway.pipeline.api_tokens import ApiTokens
 from gateway.pipeline.gate import Gate
 from gateway.pipeline.guesses import Guesses
-from gateway.pipeline.issuance import Issuance
 from gateway.pipeline.login_forms import LoginFormWatch
 from gateway.pipeline.passage import Passage
 from gateway.pipeline.reception import Reception
@@ -12,10 +12,10 @@ from gateway.pipeline.undeclared import UndeclaredCredentials
 
 
 def wire_login_forms(
-    settings: Settings, rules: Rules, gate: Gate, passage: Passage, reception: Reception, issuance: Issuance
+    settings: Settings, rules: Rules, gate: Gate, passage: Passage, reception: Reception, tokens: ApiTokens
 ) -> LoginFormWatch:
-    profile = issuance.profile
-    guesses = Guesses(profile, rules.accounts, rules.attempts, rules.devices, gate.origins, gate.database)
+    issuance, profile = tokens.issuance, tokens.issuance.profile
+    guesses = Guesses(profile, rules.accounts, rules.attempts, rules.devices, gate, gate.database)
     undeclared = UndeclaredCredentials(
         profile=profile,
         policy=settings.upstream.undeclared_logins,
@@ -29,7 +29,7 @@ def wire_login_forms(
     )
     return LoginFormWatch(
         profile=profile,
-        machine_networks=settings.machine_access.networks,
+        tokens=tokens,
         passage=passage,
         forwarder=passage.forwarder,
         guesses=guesses,

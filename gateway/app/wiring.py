@@ -4,12 +4,14 @@ from gateway.app.core import Core
 from gateway.app.login_forms import wire_login_forms
 from gateway.app.rules import Rules
 from gateway.app.site import Site
+from gateway.cms.profile import LoginForms
 from gateway.cms.router import Router
 from gateway.config.settings import Door, Settings
 from gateway.guards.flood import Flood
 from gateway.guards.lookup_allowance import LookupAllowance
 from gateway.guards.rate_limits import RateLimit
 from gateway.pipeline.account_watch import AccountWatch
+from gateway.pipeline.api_tokens import ApiTokens
 from gateway.pipeline.basic_passwords import BasicPasswords
 from gateway.pipeline.current_password import CurrentPassword
 from gateway.pipeline.flow import Pipeline
@@ -59,6 +61,7 @@ class Gateway(Rules):
             self_calls = SelfCalls(core.keys[Purpose.SEALING], clock, site.country_of)
         router, forwarder, origins = Router(profile, settings), Forwarder(core.upstream, self_calls), Origins(settings)
         issuance = Issuance(profile, carrier, cms, clock)
+        tokens = ApiTokens(profile.login_forms or LoginForms(), settings.machine_access.networks, issuance)
         self.screening = screening = Screening(carrier, failban, devices, Flood(clock), database, core.feed)
         gate = Gate(
             profile.encoding,
@@ -96,6 +99,7 @@ class Gateway(Rules):
             forwarder,
             gate,
             issuance,
+            tokens,
             reception,
             password_check,
             screening,
@@ -122,7 +126,7 @@ class Gateway(Rules):
         passage = Passage(
             profile, router, carrier, forwarder, observer, cms, core.hints, recorder, sessions, logouts, database, clock
         )
-        login_forms = wire_login_forms(settings, self, gate, passage, reception, issuance)
+        login_forms = wire_login_forms(settings, self, gate, passage, reception, tokens)
         public_limit = RateLimit("public_auth", limits.public_auth) if limits.public_auth else None
         basic_passwords = None
         if profile.login_forms and profile.login_forms.basic:

@@ -17,7 +17,7 @@ from gateway.proxy.body import in_slices
 from gateway.proxy.escapes import unquote
 from gateway.proxy.headers import Headers
 
-MOST_NAMES = 4
+MOST_NAMES = 12
 _MOST_FIELDS = 1000
 _LONGEST_FIELD = 8 * 1024
 _LONGEST_KEY = 80
@@ -32,6 +32,8 @@ _NAMES = tuple(
     re.compile(rf"(?:.*_)?(?:{words})")
     for words in ("user_?name|user_?login|login_?name|log", "e_?mail(?:_?address)?|identifier", "login|user")
 )
+_JSON_START = re.compile(rb"^[\s\0\xef\xbb\xbf\xfe\xff]*+")
+_MAY_BE_PASSWORD = re.compile(rb"(?i)pass|pwd|query|[%\\]")
 _BUTTON = re.compile(r"(?i)(?:log|sign)[ _-]?(?:in|on)|submit|--.*")
 # In the text of a GraphQL query.
 _ARGUMENT = re.compile(r'\b(\w{1,40}+)[\s,]*+:[\s,]*+"((?:[^"\\]|\\.)*+)')
@@ -61,10 +63,14 @@ class _Syntax(NamedTuple):
     # A field's name and its value.
     fields: re.Pattern[bytes]
     decode: Callable[[bytes], str]
+    # What a CMS passes over, at a length that no form has by chance.
+    padding: re.Pattern[bytes] = re.compile(rb"[ \t]{40,}+")
 
 
 _FORM = _Syntax(
-    re.compile(rb"(?i)&((?:\+|%%20| )*+(?=[^=&]{0,240}?(?:%s))[^=&]++)=([^&]*+)" % _words(b"%")), _from_form
+    re.compile(rb"(?i)&((?:\+|%%20| )*+(?=[^=&]{0,240}?(?:%s))[^=&]++)=([^&]*+)" % _words(b"%")),
+    _from_form,
+    re.compile(rb"(?:\+|%20){40,}+"),
 )
 _JSON = _Syntax(
     re.compile(
@@ -72,12 +78,13 @@ _JSON = _Syntax(
         % _words(rb"\\u00", b"query")
     ),
     _from_json,
+    re.compile(rb"\s{40,}+"),
 )
 _MULTIPART = _Syntax(
     re.compile(
-        rb"""(?i)[;:]\s{0,40}+name\s{0,8}+=\s{0,8}+["']?+ {0,999}+"""
+        rb"""(?i)[;:]\s{0,40}+name\s{0,40}+(?:\*=[\w-]{0,20}+'[\w-]{0,20}+'|=\s{0,40}+["']?+) {0,999}+"""
         rb"""(?=[^"';\r\n]{0,80}?(?:pass|pwd|user|log|mail|ident))([^"';\r\n]{1,200}+)"""
-        rb"""(?![^\n]{0,40}filename)[^\n]{0,999}+\n(?:[^\r\n][^\n]{0,999}+\n){0,8}+\s++([^\r\n]*+)"""
+        rb"""(?![^\n]{0,40}filename)[^\n]{0,999}+\n(?:[^\r\n][^\n]{0,999}+\n){0,16}+\s++([^\r\n]*+)"""
     ),
     lambda raw: raw.decode(errors="replace"),
 )
@@ -94,7 +101,9 @@ class Guess:
 
 class GuessScanner:
     def __init__(self, headers: Headers, query: str, dialect: Dialect) -> None:
-        self._syntax, self._dialect = syntax_of(headers), dialect
+        self._headers, self._dialect = headers, dialect
+        self._syntax: _Syntax | None = None
+        self._has_begun = False
         self._names: dict[str, int] = {}
         self._password = ""
         self._is_muddled = False
@@ -116,10 +125,20 @@ class GuessScanner:
 
     def feed(self, piece: bytes) -> None:
         """An empty piece ends the body."""
-        self._unread += piece if self._syntax and self._count < _MOST_FIELDS else b""
+        if self._is_muddled and self._password:
+            return
+        self._unread += piece
         # What is kept of the last piece is read again, so small ones are gathered first.
-        if self._syntax and self._count < _MOST_FIELDS and not (piece and len(self._unread) < _LONGEST_FIELD):
-            text, self._unread = self._rest + self._unread, bytearray()
+        if piece and len(self._unread) < _LONGEST_FIELD:
+            return
+        unread, self._unread = bytes(self._unread), bytearray()
+        if not self._has_begun:
+            self._has_begun = not _JSON_START.fullmatch(unread)
+            self._syntax = _syntax_of(self._headers, unread)
+        if self._syntax:
+            text = self._syntax.padding.sub(
+                b" ", self._rest + (unread.replace(b"\0", b"") if self._syntax is _JSON else unread)
+            )
             self._rest = text[max(self._scan(self._syntax, text, is_last=not piece), len(text) - _LONGEST_FIELD) :]
 
     def _scan(self, syntax: _Syntax, text: bytes, *, is_last: bool) -> int:
@@ -130,9 +149,9 @@ class GuessScanner:
             if found.end() >= len(text) - 1 and not (is_last or is_long):
                 return found.start()
             done, self._count = found.end(), self._count + 1
-            if self._count >= _MOST_FIELDS:
-                self._is_muddled, self._password, self.passwords = True, self._password or "?", _MOST_FIELDS
-                break
+            self._is_muddled |= self._count >= _MOST_FIELDS
+            if self._is_muddled and not _MAY_BE_PASSWORD.search(found[1]):
+                continue
             key, value = _key(syntax, found[1], self._dialect), "?" if is_long else syntax.decode(found[2])
             if key == "query" and syntax is _JSON:
                 self._note_arguments(value)
@@ -159,11 +178,19 @@ class GuessScanner:
                 self._names.setdefault(name, rank)
 
 
-def syntax_of(headers: Headers) -> _Syntax | None:
+def _syntax_of(headers: Headers, start: bytes) -> _Syntax | None:
+    """A view may read JSON whatever the body is said to be, in UTF-16 too."""
     kind = ",".join(headers.getall("Content-Type", ())).lower()
-    if "x-www-form-urlencoded" in kind.partition(";")[0]:
-        return _FORM
-    return _MULTIPART if "multipart/" in kind else _JSON if "json" in kind else None
+    is_form = "x-www-form-urlencoded" in kind.partition(";")[0]
+    if "multipart/" in kind and b"--" in start:
+        return _MULTIPART
+    if _JSON_START.sub(b"", start, count=1).startswith(b"{") and not (is_form and _FORM.fields.search(b"&" + start)):
+        return _JSON
+    return _FORM if is_form else _MULTIPART if "multipart/" in kind else _JSON if "json" in kind else None
+
+
+def is_password_field(name: str) -> bool:
+    return _is_password(_key(_MULTIPART, name.encode(), Dialect.PLAIN))
 
 
 def may_be_in_query(query: str) -> bool:
@@ -190,9 +217,9 @@ def with_wrong_password(headers: Headers, query: str, body: bytes, dialect: Dial
                 return found[0]
             return found[0].removesuffix(found[2]) + wrong
 
-        return syntax.fields.sub(replace, b"&" + text, count=_MOST_FIELDS)[1:]
+        return syntax.fields.sub(replace, b"&" + text)[1:]
 
-    return spoil(_FORM, query.encode()).decode(), spoil(syntax_of(headers), body)
+    return spoil(_FORM, query.encode()).decode(), spoil(_syntax_of(headers, body), body)
 
 
 def _arguments(query: str) -> list[re.Match[str]]:
@@ -208,7 +235,7 @@ def _with_wrong_arguments(raw: bytes, wrong: str) -> bytes:
 
 
 def _key(syntax: _Syntax, raw: bytes, dialect: Dialect) -> str:
-    name = as_read(syntax.decode(raw[-_LONGEST_FIELD:]), dialect)[-_LONGEST_KEY:]
+    name = as_read(syntax.decode(raw[:_LONGEST_FIELD]), dialect)[-_LONGEST_KEY:]
     return re.sub(r"[^a-z0-9]+", "_", re.sub(r"-\d+$", "", name).lower()).strip("_")
 
 

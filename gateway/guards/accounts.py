@@ -50,6 +50,10 @@ class Accounts:
     async def editor_by(self, tx: Transaction, typed: str) -> Account | None:
         """The editor that a name may aim at."""
         account = await tx.accounts.by_spelling(self._spelling(typed)) or await self._look_alike(tx, typed)
+        if account is None and "@" in typed and not self._by_email:
+            # A site's own backend may take addresses.
+            found = await tx.accounts.alike(self._likeness(typed), storable(typed))
+            account = next((each for each in found if not self.is_member(each)), None)
         return account if account and not self.is_member(account) else None
 
     async def _look_alike(self, tx: Transaction, name: str) -> Account | None:

@@ -29,15 +29,17 @@ class BasicPasswords:
         headers = visit.headers.getall("Authorization")
         if within(visit.caller.address, self.networks) or not any(map(_is_basic, headers)):
             return
-        if len(headers) == 1 and not await self._is_editor_s(_name_in(headers[0])):
-            return
-        if not visit.is_navigation:
-            raise Refusal(Reason.MACHINE_ACCESS_CLOSED)
+        is_editor = len(headers) > 1 or await self._is_editor_s(_name_in(headers[0]))
         # A browser behind a proxy's Basic password is no machine.
-        visit.headers.popall("Authorization")
+        is_browser = visit.is_navigation or "Sec-Fetch-Mode" in visit.headers or "Referer" in visit.headers
+        if is_editor and not is_browser:
+            raise Refusal(Reason.MACHINE_ACCESS_CLOSED)
+        if is_editor is not False:
+            visit.headers.popall("Authorization")
 
-    async def _is_editor_s(self, name: str) -> bool:
-        is_editor, until = self._known.get(name, (False, 0.0))
+    async def _is_editor_s(self, name: str) -> bool | None:
+        """None if there is no telling, without the database."""
+        is_editor, until = self._known.get(name, (None, 0.0))
         if until < (now := self.clock.now()) and self.database.up:
             with suppress(DatabaseUnavailable):
                 is_editor = bool(await self.database.query_for_stranger(lambda tx: self.accounts.editor_by(tx, name)))

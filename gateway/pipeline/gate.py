@@ -1,6 +1,7 @@
 """The session check: only a credential that the gateway saw issued, to a session still live, passes."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -131,6 +132,20 @@ class Gate:
         if not all(credential.is_cookie for credential in credentials):
             visit.dead_cookies = self.carrier.cookie_names
         return await self._require(visit, standing, active=False)
+
+    async def session_if_any(self, visit: Visit) -> Session | None:
+        """On a public site that is not asked for a session, the live one that the request has all the same."""
+        if visit.session:
+            return visit.session
+        presented = self._presented_or_nothing(visit)
+        with suppress(Refusal):
+            session = (
+                len(presented) == 1 and self.database.up and (await self.sessions.find(presented)).get(presented[0])
+            )
+            if session and session.end_reason is None:
+                visit.credentials = presented
+                return session
+        return None
 
     async def carried_sessions(self, visit: Visit) -> frozenset[str]:
         found = await self.sessions.find(self._presented_or_nothing(visit) + visit.own_credentials())

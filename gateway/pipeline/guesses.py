@@ -11,7 +11,7 @@ from gateway.cms.session import Identity
 from gateway.guards.accounts import Accounts
 from gateway.guards.attempts import Attempt, Attempts, Reservation
 from gateway.guards.devices import Devices
-from gateway.pipeline.origins import Origins
+from gateway.pipeline.gate import Gate
 from gateway.pipeline.visit import DEVICE_COOKIE, Visit
 from gateway.refusal import Reason, Refusal
 from gateway.store.database import Database
@@ -25,11 +25,20 @@ class Tally:
     guess: Guess
     name: str = field(repr=False)
     at_editor: bool = False
+    # It came with an editor's live session.
+    by_editor: bool = False
     # A member's failure, or a form that an editor saves, has only the far higher limit of tries that stay unjudged.
     counts_fully: bool = False
     reservation: Reservation | None = None
     # Why no editor may sign in with it.
     barred: Refusal | None = None
+
+    @property
+    def may_be_probing(self) -> bool:
+        """Whether it may be an uncounted guess at an editor's password, and not merely a visitor's form."""
+        if self.barred is None or self.by_editor:
+            return False
+        return self.at_editor or self.guess.is_muddled or self.barred.reason is Reason.ACCOUNT_LOCKED
 
 
 @dataclass
@@ -38,29 +47,40 @@ class Guesses:
     accounts: Accounts
     attempts: Attempts
     devices: Devices
-    origins: Origins
+    gate: Gate
     database: Database
 
     async def reserve(self, visit: Visit, route: Route, guess: Guess) -> Tally:
-        name, editors, members = next(iter(guess.names), ""), list[str](), list[str]()
+        name, editors, members = next(iter(guess.names), ""), dict[str, str](), list[str]()
+        session = await self.gate.session_if_any(visit)
+        own = session.account.id if session and not session.member else None
         try:
             if not self.database.up:
                 raise Refusal(Reason.DATABASE_UNAVAILABLE)
             editors, members = await self.database.query_for_stranger(lambda tx: self._known(tx, guess))
-            name = next(iter([*editors, *(each for each in guess.names if each not in members)]), name)
+            name = next(iter([*editors.values(), *(each for each in guess.names if each not in members)]), name)
             if guess.is_muddled or len(editors) > 1 or self.accounts.would_be_rewritten(name):
                 raise Refusal(Reason.BAD_REQUEST, "the form does not say plainly who is signing in")
             # Else any page could use up its viewer's tries.
-            self.origins.refuse_foreign(visit)
+            self.gate.origins.refuse_foreign(visit)
             if visit.only_reads and (visit.is_embedded or visit.is_foreign_link):
                 raise Refusal(Reason.FORBIDDEN, "a link or an image cannot sign in")
-            is_a_login = not visit.by_editor or bool(editors and not route.password)
+            # An editor's own name and password are a confirmation, or a setting such as a mailbox's.
+            is_a_login = own is None or bool(editors and own not in editors and not route.password)
             proof = self.devices.read(visit.cookie(DEVICE_COOKIE))
-            attempt = Attempt(visit.caller, proof, name, spares_address=not (editors and is_a_login))
+            counted = await self._counted_name(name, editors)
+            attempt = Attempt(visit.caller, proof, counted, spares_address=not (editors and is_a_login))
             reservation = await self.attempts.reserve(attempt)
         except Refusal as refusal:
-            return Tally(guess, name, bool(editors), barred=refusal.with_traceback(None))
-        return Tally(guess, name, bool(editors), is_a_login and name not in members, reservation)
+            return Tally(guess, name, bool(editors), bool(own), barred=refusal.with_traceback(None))
+        return Tally(guess, name, bool(editors), bool(own), is_a_login and name not in members, reservation)
+
+    async def _counted_name(self, name: str, editors: dict[str, str]) -> str:
+        """An address is no name of its account's, unless the CMS itself signs in by address."""
+        if not editors or "@" not in name or self.profile.names.by_email:
+            return name
+        account = await self.database.query_for_stranger(lambda tx: tx.accounts.get(next(iter(editors))))
+        return account.name if account else name
 
     async def count(self, tally: Tally, *, failed: bool) -> None:
         """The failure that locks the account is answered as any other."""
@@ -79,14 +99,19 @@ class Guesses:
         addresses = [name for name in tally.guess.names if "@" in name]
         return len(tally.guess.names) == 1 or (not identity.email and addresses == [tally.name])
 
+    def may_aim_at_another(self, tally: Tally) -> bool:
+        """At an account that is locked, or that it is not counted for. Only a right password would show that."""
+        is_unknown_address = "@" in tally.name and not (tally.at_editor or self.profile.names.by_email)
+        return not tally.by_editor and (len(tally.guess.names) > 1 or is_unknown_address)
+
     def is_own_name(self, tally: Tally, identity: Identity) -> bool:
         folds = self.profile.names.fold
         return spelling(tally.name, folds) in {
             spelling(each, folds) for each in (identity.name, identity.email) if each
         }
 
-    async def _known(self, tx: Transaction, guess: Guess) -> tuple[list[str], list[str]]:
-        """The names that are editors', one for each, and those that are surely members'."""
+    async def _known(self, tx: Transaction, guess: Guess) -> tuple[dict[str, str], list[str]]:
+        """The names that are editors', by account, and those that are surely members'."""
         editors: dict[str, str] = {}
         members = []
         for name in guess.names:
@@ -94,4 +119,4 @@ class Guesses:
                 editors.setdefault(account.id, name)
             elif (await self.accounts.subject(tx, name)).account:
                 members.append(name)
-        return list(editors.values()), members
+        return editors, members

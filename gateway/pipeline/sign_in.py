@@ -7,7 +7,7 @@ from gateway.cms.conversation import Conversation
 from gateway.cms.credential import Credential
 from gateway.cms.credentials import Carrier, Issue
 from gateway.cms.fields import content_type_of, encode_fields
-from gateway.cms.guess import GuessScanner
+from gateway.cms.guess import GuessScanner, is_password_field
 from gateway.cms.login import MOST_LOGIN_BYTES, LoginRequest
 from gateway.cms.message import Answer, Question
 from gateway.cms.names import likeness
@@ -18,6 +18,7 @@ from gateway.cms.session import CmsSession
 from gateway.guards.attempts import ANSWER_LIMIT, Attempt, Attempts, Reservation
 from gateway.guards.devices import Devices
 from gateway.guards.sessions import Sessions
+from gateway.pipeline.api_tokens import ApiTokens
 from gateway.pipeline.forward import Forwarder
 from gateway.pipeline.gate import Gate
 from gateway.pipeline.issuance import Issuance
@@ -45,6 +46,7 @@ class SignIn:
     forwarder: Forwarder
     gate: Gate
     issuance: Issuance
+    tokens: ApiTokens
     reception: Reception
     password_check: PasswordCheck
     screening: Screening
@@ -67,7 +69,7 @@ class SignIn:
             body = self._encode(visit, route, login, cms)
             self.router.confirm(route, visit.method, Target.parse(login.target), visit.headers, body, visit.reader)
         if self.profile.login_forms and not route.password:
-            await self._refuse_second_guess(visit, body, login.name if login else None)
+            await self._refuse_second_guess(visit, body, login)
         password = login.fields.get(rules.password or "") if login else None
         if route.password:
             question = Question(self.profile, visit.method, visit.target, visit.headers, body, visit.reader)
@@ -85,6 +87,8 @@ class SignIn:
                 rules.is_foreign and self.profile.browser.csrf and looks_signed_in
             )
             failed = not (is_open or (login and login.is_blank)) and answer.may_show(rules.failed)
+            if rules.is_foreign and await self._gives_token(visit, reply, reservation):
+                failed = False
             if not issue.credentials:
                 return await self._not_signed_in(reservation, reply, failed=failed)
             has_name = bool(login and login.name is not None)
@@ -116,13 +120,19 @@ class SignIn:
             raise
         return await self._as_wrong_password(visit, route, login, cms)
 
-    async def _refuse_second_guess(self, visit: Visit, body: bytes, counted: str | None) -> None:
+    async def _refuse_second_guess(self, visit: Visit, body: bytes, login: LoginRequest | None) -> None:
         """A plugin that takes its own form on any path would try it first, and it would be counted for nobody."""
         scanner = GuessScanner(visit.headers, visit.target.query, self.profile.dialect)
         await scanner.read(body)
-        guess, own = scanner.guess, likeness(counted or "")
-        if guess and scanner.passwords > bool(counted) and (guess.is_muddled or {*map(likeness, guess.names)} != {own}):
+        guess, own = scanner.guess, likeness((login and login.name) or "")
+        declared = bool(login and is_password_field(login.rules.password or ""))
+        if guess and scanner.passwords > declared and (guess.is_muddled or {*map(likeness, guess.names)} != {own}):
             raise Refusal(Reason.BAD_REQUEST, "the request holds another form's name and password too")
+
+    async def _gives_token(self, visit: Visit, reply: Reply, reservation: Reservation) -> bool:
+        name, reception = reservation.attempt.name or "", self.reception
+        editor = await reception.database.query(lambda tx: reception.accounts.editor_by(tx, name))
+        return await self.tokens.screen(visit, reply, at_editor=editor is not None)
 
     def _has_token(self, visit: Visit) -> bool:
         """Whether the query may hold one, as a link that signs in does."""
@@ -160,7 +170,8 @@ class SignIn:
 
     async def _earned(self, visit: Visit, rules: Login, answer: Answer) -> Issue:
         issue = self.issuance.known(answer)
-        if answer.surely_shows(rules.pending):
+        # On a form of the site's own, the caller may choose where the reply leads. So there the CMS is asked.
+        if not rules.is_foreign and answer.surely_shows(rules.pending):
             return replace(issue, credentials=())
         if answer.shows(rules.confirms):
             return replace(issue, credentials=issue.credentials or tuple(visit.credentials))
@@ -198,6 +209,7 @@ class SignIn:
         body = self._encode(visit, route, login.with_wrong_password(), cms)
         reply = await self.forwarder.exchange(visit, body, ANSWER_LIMIT, login.target)
         answer = Answer(reply)
-        if self.issuance.known(answer).credentials and not answer.may_show(login.rules.failed):
+        issued = list(self.issuance.known(answer).credentials)
+        if issued and not (answer.may_show(login.rules.failed) and await self._is_visitor_s(visit, issued)):
             raise Refusal(Reason.ACCOUNT_LOCKED)
         return reply

@@ -7,15 +7,15 @@ from enum import Enum, auto
 from structlog.typing import FilteringBoundLogger
 
 from gateway.cms.conversation import Misfit
-from gateway.cms.credential import Credential
 from gateway.cms.credentials import Issue
+from gateway.cms.login import MOST_LOGIN_BYTES
 from gateway.cms.message import Answer
 from gateway.cms.names import spelling
 from gateway.cms.profile import Profile
 from gateway.cms.session import CmsSession, Identity
 from gateway.config.settings import UndeclaredLogins
 from gateway.events.log import about
-from gateway.guards.attempts import Attempt, Reservation
+from gateway.guards.attempts import ANSWER_LIMIT, Attempt, Reservation
 from gateway.pipeline.caching import add_cookies
 from gateway.pipeline.gate import Gate
 from gateway.pipeline.guesses import Guesses, Tally
@@ -88,14 +88,6 @@ class UndeclaredCredentials:
             return self._take_back(visit, reply, issue)
         return await self._receive(visit, reply, issue, identity, tally)
 
-    async def is_editor_s_key(self, visit: Visit, token: str) -> bool:
-        """An API may hand out the session's own key."""
-        for name in self.issuance.carrier.cookie_names if token.isascii() and token.isalnum() else ():
-            identity = await self.issuance.who(visit.new_cms_session().renewed([Credential(name, token)]))
-            if identity and not self._is_member(identity):
-                return True
-        return False
-
     async def withhold_editor_s(self, visit: Visit, reply: Reply) -> None:
         """From the answer to a wrong password, which signs in nobody unless the CMS reads other fields."""
         issue, identity = await self._identify(visit, reply)
@@ -131,7 +123,7 @@ class UndeclaredCredentials:
             if tally and not is_member and (tally.barred or not self.guesses.was_counted_for(tally, identity)):
                 await self.reception.discard(cms)
                 return Verdict.BARRED
-            session = visit.session or await self._carried(visit)
+            session = await self.gate.session_if_any(visit)
             if session and not issue.is_ambiguous and self._is_of(session, identity, is_member=is_member):
                 await self.renewals.adopt(session, issue, reply)
                 return Verdict.SIGNED_IN
@@ -146,7 +138,7 @@ class UndeclaredCredentials:
         self, visit: Visit, identity: Identity, session: Session | None, tally: Tally | None, *, is_member: bool
     ) -> None:
         cause = None
-        if session and not session.member and tally is None:
+        if session and not session.member and not (tally and await self._needs_no_session(visit, identity)):
             cause = "sign out first; a route that switches accounts belongs under upstream.impersonation_paths"
         elif is_member:
             return
@@ -159,6 +151,21 @@ class UndeclaredCredentials:
             raise Refusal(Reason.FORBIDDEN, cause)
         self.gate.screening.refuse_if_abroad(visit)
         await self.gate.screening.refuse_if_banned(visit)
+
+    async def _needs_no_session(self, visit: Visit, identity: Identity) -> bool:
+        """Else the password was only for show, and the caller's session is what earned the credential."""
+        body = await visit.body.peek(MOST_LOGIN_BYTES)
+        if body is None or visit.only_reported:
+            return visit.only_reported
+        bare = replace(visit, headers=visit.headers.copy(), session=None)
+        self.gate.pass_only(bare, ())
+        issue, other = await self._identify(bare, await self.passage.forwarder.exchange(bare, body, ANSWER_LIMIT))
+        if other is None or (not other.name and self._is_member(other)):
+            return False
+        cms = bare.new_cms_session().renewed(issue.credentials)
+        name = other.name if self.profile.tells_name else await self.issuance.cms.name_of(cms)
+        await self.reception.discard(cms)
+        return name == identity.name
 
     async def _sign_in(
         self, visit: Visit, reply: Reply, cms: CmsSession, issue: Issue, identity: Identity, tally: Tally | None
@@ -220,24 +227,13 @@ class UndeclaredCredentials:
         if not any(owner_in(visit.cookie(each.kind) or "") == owner for each in issue.credentials):
             return False
         # The registry vouches for the cookie that came, and the CMS for the one that goes.
-        if session := visit.session or await self._carried(visit):
+        if session := await self.gate.session_if_any(visit):
             await self.renewals.adopt(session, issue, reply)
         return session is not None
 
-    async def _carried(self, visit: Visit) -> Session | None:
-        """On a public site that is not asked for a session, the one that the request has all the same."""
-        with suppress(Refusal):
-            presented = self.issuance.carrier.presented(visit.headers, visit.target)
-            if len(presented) == 1 and self.reception.database.up:
-                session = (await self.gate.sessions.find(presented)).get(presented[0])
-                if session and session.end_reason is None:
-                    visit.credentials = presented
-                    return session
-        return None
-
     async def _note_logout(self, visit: Visit, reply: Reply) -> None:
         with suppress(DatabaseUnavailable):
-            if session := await self._carried(visit):
+            if session := await self.gate.session_if_any(visit):
                 await self.passage.end_if_dropped(visit, session, reply)
 
     def _take_back(self, visit: Visit, reply: Reply, issue: Issue) -> Verdict:

@@ -39,6 +39,12 @@ class Arrived(AsyncIterator[bytes]):
         return chunk
 
 
+async def _resumed(start: bytes, rest: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+    yield start
+    async for chunk in rest:
+        yield chunk
+
+
 @dataclass(slots=True)
 class Reply:
     status: int
@@ -72,6 +78,19 @@ class Reply:
                 self.close()
             self.body = bytes(whole)
         return self.body
+
+    async def load_if_small(self) -> None:
+        """A larger one goes on streaming, with nothing lost."""
+        if isinstance(rest := self.body, bytes):
+            return
+        start = bytearray()
+        async for chunk in rest:
+            start += chunk
+            if len(start) > MOST_BUFFERED:
+                self.body = _resumed(bytes(start), rest)
+                return
+        self.close()
+        self.body = bytes(start)
 
     def rewrite(self, old: str, new: str) -> None:
         """Swaps one token for another in a loaded body."""

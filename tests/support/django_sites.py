@@ -54,8 +54,12 @@ def leave(request):
 @csrf_exempt
 def token(request):
     if auth.authenticate(username=request.POST["username"], password=request.POST["password"]):
-        return JsonResponse({"token": "ab" * 20})
+        return JsonResponse({request.GET.get("key", "token"): "ab" * 20}, json_dumps_params={"indent": 2})
     return JsonResponse({"non_field_errors": ["no"]}, status=400)
+
+@csrf_exempt
+def save(request):
+    return HttpResponse(f"saved {len(request.body)}".ljust(int(request.GET.get("size", 0))))
 
 @api_view()
 def who(request):
@@ -68,6 +72,7 @@ own = [
     path("link/<name>/", link),
     path("new-key/", new_key),
     path("leave/", leave),
+    path("save/", save),
     path("api/token/", token),
     path("api/who/", who),
     path("api-auth/", include("rest_framework.urls")),

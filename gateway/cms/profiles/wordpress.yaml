@@ -45,7 +45,7 @@ login_forms:
       or:
         status: 200
         where: {text: '<body class="login (?=(?:[^"]{1,64}+|"(?!(?:login_error|pwd)")){0,2000}+$)(?:[^<]{1,64}+|<(?!form )){0,1000}+<form '}
-  token: {from: text, pattern: '^\s*\{.{0,200}?"(?i:token|jwt|\w*_?(?:access|auth)_?token)":\s*"(eyJ[\w.-]+|\w{32,})"'}
+  token: {from: text, pattern: '(?s)^\s*\{.{0,200}?"(?i:token|jwt|\w*_?(?:access|auth)_?token)":\s*"(eyJ[\w.-]+|\w{32,})"'}
   token_owner:
     path: &me "{admin_parent}/index.php?rest_route=/wp/v2/users/me&context=edit&_fields=id,username,email,roles,capabilities&_={random}"
     headers: {Authorization: "Bearer {token}"}

@@ -285,3 +285,52 @@ async def test_an_editor_s_basic_password_is_a_machine_s_key_and_a_member_s_pass
     assert (await gateway.client().get("/api/who/", of_member)).json == member.name
     guarded = await lab.start(django, upstream={"guarded_paths": ["/api"]}, **factor)
     assert (await guarded.client().get("/api/who/", basic)).reason == "login_required"
+
+
+@pytest.mark.parametrize("upstream", [{}, {"login_path": "/accounts/login/"}])
+async def test_a_login_that_leads_to_a_page_named_like_a_second_step_needs_the_factor(lab, django, factor, upstream):
+    client, admin = (await lab.start(django, upstream=upstream, **factor)).client(), await django.new_account("admin")
+    fields = {"login": admin.name, "password": admin.password, "next": "/otp/"}
+    assert ((await django.post(client, "/accounts/login/", fields)).reason, await who(client)) == (
+        "second_factor_required",
+        "",
+    )
+
+
+@pytest.mark.parametrize(
+    ("query", "decoys", "logins", "reason"),
+    [
+        ("?key=accessToken", 0, [], "machine_access_closed"),
+        ("", 4, [], "machine_access_closed"),
+        ("", 20, [], "bad_request"),
+        ("", 0, [{"path": "/api/token/", "name": "username", "password": "password"}], "machine_access_closed"),
+    ],
+)
+async def test_no_shape_of_the_request_gets_an_editor_s_token(lab, django, query, decoys, logins, reason):
+    gateway, admin = await lab.start(django, upstream={"logins": logins}), await django.new_account("admin")
+    await on_own_form(gateway.client(), admin)
+    fields = {f"f{n}_user": f"n{n}" for n in range(decoys)} | {"username": admin.name, "password": admin.password}
+    assert (await gateway.client().send("POST", f"/api/token/{query}", data=fields)).reason == reason
+    assert not gateway.events("login_failed")
+
+
+async def test_on_wagtail_guesses_under_an_editor_s_address_lock_the_account(lab, site):
+    cms = RealWagtail(site)
+    gateway, account = await lab.start(cms, lockout={"max_attempts": 2}), await cms.new_account()
+    await on_own_form(gateway.client(), account)
+    for _ in range(2):
+        await on_allauth(gateway.client(), account, "Wrong-pass-1", f"{account.name}@example.test")
+    assert [event["account"] for event in gateway.events("account_locked")] == [account.name]
+
+
+async def test_forms_that_are_no_logins_pass_whole_and_lock_nobody(lab, django):
+    gateway, account = await lab.start(django, lockout={"max_attempts": 2}), await django.new_account()
+    await on_own_form(editor := gateway.client(), account)
+    for _ in range(3):
+        await editor.send("POST", "/save/", data={"username": account.name, "password": account.password})
+    assert not gateway.events("login_failed")
+    sign_up = {"email": "new@example.test", "password": "x", "about": "x" * 200_000}
+    result = await gateway.client().send(
+        "POST", "/save/?size=5000000", {"Origin": "https://app.example.test"}, data=sign_up
+    )
+    assert (result.status, len(result.body)) == (200, 5_000_000)

@@ -187,3 +187,19 @@ async def test_switching_takes_the_top_role_and_a_declared_route(lab, wordpress)
         assert await who(client) == admin.name
         await client.get(f"/become/?action=switch_to_user&user_id={editor.id}")
         assert await who(client) == editor.name
+
+
+async def test_a_made_up_password_does_not_turn_a_switch_into_a_sign_in_and_a_true_one_signs_in(lab, shop):
+    gateway, editor, admin = await lab.start(shop), await shop.new_account(), await shop.new_account("admin")
+    client, owner = await gateway.client().signed_in(editor), await gateway.client().signed_in(admin)
+    with shop.stand_in_for("switching"):
+        refused = await client.get(f"/?action=switch_to_user&user_id={admin.id}&user={admin.name}&pass=anything")
+    assert (refused.reason, await owner.work()) == ("forbidden", "ok")
+    await at_the_shop(client, admin)
+    assert (await who(client), await owner.work()) == (admin.name, "session_replaced")
+
+
+async def test_a_guess_cannot_ride_on_a_declared_form_with_odd_fields(lab, shop):
+    gateway = await lab.start(shop, upstream={"logins": {"path": "/club/", "name": "number", "password": "secret"}})
+    fields = {"number": "7", "secret": "x"} | shop_fields(await shop.new_account("admin"))
+    assert (await gateway.client().send("POST", "/club/", data=fields)).reason == "bad_request"

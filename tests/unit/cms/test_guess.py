@@ -70,7 +70,9 @@ def test_the_name_may_be_in_the_query_and_the_password_in_the_body():
     assert scanned(FORM, b"password=x", query="username=a").names == ("a",)
 
 
-@pytest.mark.parametrize("padding", ["&user=a&user=b&user=c&user=d", "&log=a" * 1000, "&user=" + "+" * 30_000])
+@pytest.mark.parametrize(
+    "padding", ["".join(f"&user={n}" for n in range(12)), "&log=a" * 1000, "&user=" + "a" * 30_000]
+)
 def test_fields_that_would_hide_the_true_ones_muddle_the_guess(padding):
     assert scanned(FORM, f"{padding}&username=admin&password=x".encode()).is_muddled
 
@@ -93,3 +95,29 @@ def test_a_login_inside_a_graphql_query_is_found_and_spoiled():
     wrong = scanned(headers, spoiled).password
     assert json.loads(spoiled)["query"] == json.loads(body)["query"].replace('a\\"b', wrong)
     assert scanned(headers, json.dumps({"query": f"mutation {{ a: {login} b: {login} }}"}).encode()).is_muddled
+
+
+JSON = '{"username": "admin", "password": "x"}'
+PARTS, IN_PARTS = multipart((b"username", b"admin"), (b"password", b"x"))
+
+
+@pytest.mark.parametrize(
+    ("headers", "body"),
+    [
+        ({"Content-Type": "text/plain"}, JSON.encode()),
+        (FORM, JSON.encode()),
+        ({}, JSON.encode("utf-16")),
+        ({}, (" " * 20_000 + JSON.replace(":", " " * 20_000 + ":")).encode()),
+        (FORM, b"{&username=admin" + b"+" * 20_000 + b"&password=x"),
+        (FORM, b"username=admin&password%00" + b"a" * 5000 + b"=x"),
+        (PARTS, IN_PARTS.replace(b'name="username"', b"name*=utf-8''username")),
+        (PARTS, IN_PARTS.replace(b" name=", b" " * 500 + b"name=")),
+    ],
+    ids=range(8),
+)
+def test_a_login_is_found_in_encodings_that_no_browser_sends(headers, body):
+    assert scanned(headers, body).names == ("admin",)
+
+
+def test_many_names_and_no_password_are_no_guess():
+    assert scanned({}, json.dumps({"all": [{"email": f"{n}@example.test"} for n in range(1100)]}).encode()) is None
