@@ -19,6 +19,7 @@ from gateway.proxy.headers import Headers
 
 MOST_NAMES = 12
 _MOST_FIELDS = 1000
+_MOST_DECODED = 3000
 _LONGEST_FIELD = 8 * 1024
 _LONGEST_KEY = 80
 
@@ -30,7 +31,7 @@ _NO_LOGIN = re.compile(
 # The likeliest first.
 _NAMES = tuple(
     re.compile(rf"(?:.*_)?(?:{words})")
-    for words in ("user_?name|user_?login|login_?name|log", "e_?mail(?:_?address)?|identifier", "login|user")
+    for words in ("user_?name|user_?login|login_?name|^log", "e_?mail(?:_?address)?|identifier", "login|user")
 )
 _JSON_START = re.compile(rb"^[\s\0\xef\xbb\xbf\xfe\xff]*+")
 _MAY_BE_PASSWORD = re.compile(rb"(?i)pass|pwd|query|[%\\]")
@@ -102,14 +103,17 @@ class Guess:
 class GuessScanner:
     def __init__(self, headers: Headers, query: str, dialect: Dialect) -> None:
         self._headers, self._dialect = headers, dialect
-        self._syntax: _Syntax | None = None
+        # For each way of reading the body, what may be the start of a field.
+        self._rests: dict[_Syntax, bytes] = {}
         self._has_begun = False
         self._names: dict[str, int] = {}
         self._password = ""
         self._is_muddled = False
         self._count = 0
         self.passwords = 0
-        self._rest, self._unread = b"&", bytearray()
+        self._unread = bytearray()
+        self._decoded = 0
+        self.password_values: set[str] = set()
         self._scan(_FORM, b"&" + query.encode(), is_last=True)
 
     @property
@@ -134,12 +138,10 @@ class GuessScanner:
         unread, self._unread = bytes(self._unread), bytearray()
         if not self._has_begun:
             self._has_begun = not _JSON_START.fullmatch(unread)
-            self._syntax = _syntax_of(self._headers, unread)
-        if self._syntax:
-            text = self._syntax.padding.sub(
-                b" ", self._rest + (unread.replace(b"\0", b"") if self._syntax is _JSON else unread)
-            )
-            self._rest = text[max(self._scan(self._syntax, text, is_last=not piece), len(text) - _LONGEST_FIELD) :]
+            self._rests = dict.fromkeys(_syntaxes_of(self._headers, unread), b"&") | self._rests
+        for syntax, rest in self._rests.items():
+            text = syntax.padding.sub(b" ", rest + (unread.replace(b"\0", b"") if syntax is _JSON else unread))
+            self._rests[syntax] = text[max(self._scan(syntax, text, is_last=not piece), len(text) - _LONGEST_FIELD) :]
 
     def _scan(self, syntax: _Syntax, text: bytes, *, is_last: bool) -> int:
         """Returns where to go on from."""
@@ -152,6 +154,10 @@ class GuessScanner:
             self._is_muddled |= self._count >= _MOST_FIELDS
             if self._is_muddled and not _MAY_BE_PASSWORD.search(found[1]):
                 continue
+            if (decoded := self._decoded + 1) > _MOST_DECODED:
+                self._password, self.passwords = self._password or "?", _MOST_FIELDS
+                break
+            self._decoded = decoded
             key, value = _key(syntax, found[1], self._dialect), "?" if is_long else syntax.decode(found[2])
             if key == "query" and syntax is _JSON:
                 self._note_arguments(value)
@@ -169,6 +175,8 @@ class GuessScanner:
 
     def _note(self, key: str, value: str, *, is_long: bool) -> None:
         if _is_password(key):
+            value = "" if value in ("true", "false") else value
+            self.password_values.update(filter(None, [value]))
             self._password, self.passwords = value or self._password, self.passwords + bool(value)
         elif (rank := next((rank for rank, pattern in enumerate(_NAMES) if pattern.fullmatch(key)), None)) is not None:
             name = value.strip()
@@ -178,15 +186,12 @@ class GuessScanner:
                 self._names.setdefault(name, rank)
 
 
-def _syntax_of(headers: Headers, start: bytes) -> _Syntax | None:
+def _syntaxes_of(headers: Headers, start: bytes) -> list[_Syntax]:
     """A view may read JSON whatever the body is said to be, in UTF-16 too."""
     kind = ",".join(headers.getall("Content-Type", ())).lower()
-    is_form = "x-www-form-urlencoded" in kind.partition(";")[0]
-    if "multipart/" in kind and b"--" in start:
-        return _MULTIPART
-    if _JSON_START.sub(b"", start, count=1).startswith(b"{") and not (is_form and _FORM.fields.search(b"&" + start)):
-        return _JSON
-    return _FORM if is_form else _MULTIPART if "multipart/" in kind else _JSON if "json" in kind else None
+    is_json = "json" in kind or _JSON_START.sub(b"", start, count=1).startswith(b"{")
+    fits = {_FORM: "x-www-form-urlencoded" in kind, _MULTIPART: "multipart/" in kind, _JSON: is_json}
+    return [syntax for syntax, does in fits.items() if does]
 
 
 def is_password_field(name: str) -> bool:
@@ -201,10 +206,7 @@ def with_wrong_password(headers: Headers, query: str, body: bytes, dialect: Dial
     """The query and the body, byte for byte as they were but for each password."""
     wrong, content_type = secrets.token_hex(12).encode(), headers.get("Content-Type", "").encode(errors="replace")
 
-    def spoil(syntax: _Syntax | None, text: bytes) -> bytes:
-        if syntax is None:
-            return text
-
+    def spoil(syntax: _Syntax, text: bytes) -> bytes:
         def replace(found: re.Match[bytes]) -> bytes:
             # An empty part is followed by the next one's boundary.
             is_empty = not found[2] or (
@@ -219,7 +221,9 @@ def with_wrong_password(headers: Headers, query: str, body: bytes, dialect: Dial
 
         return syntax.fields.sub(replace, b"&" + text)[1:]
 
-    return spoil(_FORM, query.encode()).decode(), spoil(_syntax_of(headers, body), body)
+    for syntax in _syntaxes_of(headers, body):
+        body = spoil(syntax, body)
+    return spoil(_FORM, query.encode()).decode(), body
 
 
 def _arguments(query: str) -> list[re.Match[str]]:

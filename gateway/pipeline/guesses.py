@@ -12,6 +12,7 @@ from gateway.guards.accounts import Accounts
 from gateway.guards.attempts import Attempt, Attempts, Reservation
 from gateway.guards.devices import Devices
 from gateway.pipeline.gate import Gate
+from gateway.pipeline.origins import NOT_ALLOWED
 from gateway.pipeline.visit import DEVICE_COOKIE, Visit
 from gateway.refusal import Reason, Refusal
 from gateway.store.database import Database
@@ -37,8 +38,13 @@ class Tally:
     def may_be_probing(self) -> bool:
         """Whether it may be an uncounted guess at an editor's password, and not merely a visitor's form."""
         if self.barred is None or self.by_editor:
-            return False
+            return bool(self.barred and self.at_editor)
         return self.at_editor or self.guess.is_muddled or self.barred.reason is Reason.ACCOUNT_LOCKED
+
+    @property
+    def is_at_nobody_sure(self) -> bool:
+        """The gateway could not look up all the names in it."""
+        return self.guess.is_muddled or (self.barred is not None and self.barred.reason is Reason.DATABASE_UNAVAILABLE)
 
 
 @dataclass
@@ -61,8 +67,9 @@ class Guesses:
             name = next(iter([*editors.values(), *(each for each in guess.names if each not in members)]), name)
             if guess.is_muddled or len(editors) > 1 or self.accounts.would_be_rewritten(name):
                 raise Refusal(Reason.BAD_REQUEST, "the form does not say plainly who is signing in")
-            # Else any page could use up its viewer's tries.
-            self.gate.origins.refuse_foreign(visit)
+            if editors:
+                # Else any page could use up its viewer's tries.
+                self.gate.origins.refuse_foreign(visit)
             if visit.only_reads and (visit.is_embedded or visit.is_foreign_link):
                 raise Refusal(Reason.FORBIDDEN, "a link or an image cannot sign in")
             # An editor's own name and password are a confirmation, or a setting such as a mailbox's.
@@ -73,7 +80,8 @@ class Guesses:
             reservation = await self.attempts.reserve(attempt)
         except Refusal as refusal:
             return Tally(guess, name, bool(editors), bool(own), barred=refusal.with_traceback(None))
-        return Tally(guess, name, bool(editors), bool(own), is_a_login and name not in members, reservation)
+        foreign = Refusal(Reason.FORBIDDEN, NOT_ALLOWED) if self.gate.origins.is_foreign(visit) else None
+        return Tally(guess, name, bool(editors), bool(own), is_a_login and name not in members, reservation, foreign)
 
     async def _counted_name(self, name: str, editors: dict[str, str]) -> str:
         """An address is no name of its account's, unless the CMS itself signs in by address."""

@@ -62,8 +62,8 @@ class LoginFormWatch:
         else:
             await scanner.read(body)
             tally = await self._reserve(visit, route, scanner)
-        if tally and tally.guess.is_muddled and not tally.by_editor:
-            raise Refusal(Reason.BAD_REQUEST, "a form with a password has too many names, or too long a one")
+        if tally and tally.guess.is_muddled:
+            await self._spoiled(visit)  # Refused now, if at all, and not only after a right password.
         is_spoiled = bool(tally and tally.barred and tally.at_editor and not (tally.by_editor or route.password))
         if is_spoiled:
             await self._spoil(visit)
@@ -97,18 +97,22 @@ class LoginFormWatch:
         verdict, answer = await self.undeclared.judge(visit, reply, tally), Answer(reply)
         if verdict is Verdict.NOBODY and (token := self.tokens.found_in(visit, answer)):
             verdict = await self._judge_token(visit, tally, token)
+        is_pending = verdict is Verdict.NOBODY and answer.surely_shows(rules.pending)
+        if is_pending and tally.barred and (tally.at_editor or tally.guess.is_muddled):
+            return Verdict.BARRED
         if verdict is Verdict.SIGNED_IN:
             await self.guesses.release(tally)
         elif verdict is Verdict.MEMBER:
             await self.guesses.count(tally, failed=tally.at_editor)
         else:
-            is_open = verdict is Verdict.NOBODY and (answer.status >= 500 or answer.surely_shows(rules.pending))
+            is_open = is_pending or (verdict is Verdict.NOBODY and answer.status >= 500)
             await self.guesses.count(tally, failed=not is_open)
         return verdict
 
     async def _judge_token(self, visit: Visit, tally: Tally, token: str) -> Verdict:
         editor = await self.tokens.editor_of(visit, token)
-        if not (editor or tally.at_editor):
+        may_be_editor_s = tally.at_editor or (tally.is_at_nobody_sure and not self.tokens.rules.token_owner)
+        if not (editor or may_be_editor_s):
             return Verdict.MEMBER
         if tally.barred or (editor and editor.name and not self.guesses.was_counted_for(tally, editor)):
             return Verdict.BARRED
@@ -132,6 +136,7 @@ class LoginFormWatch:
         if is_barred:
             reply = await self.forwarder.exchange(visit, await self._spoil(visit), ANSWER_LIMIT)
             await self.undeclared.withhold_editor_s(visit, reply)
+            await self.tokens.screen(visit, reply, at_editor=True)
         if padded_until and (is_barred or tally.barred or self.guesses.may_aim_at_another(tally)):
             await asyncio.sleep(padded_until - time.monotonic())
         return reply
@@ -141,15 +146,20 @@ class LoginFormWatch:
         if tally.barred is None or tally.barred.reason in (Reason.BAD_REQUEST, Reason.FORBIDDEN):
             self.undeclared.warn(visit, tally.barred.cause if tally.barred else "it was not counted under that account")
 
+    async def _spoiled(self, visit: Visit) -> tuple[str, bytes]:
+        """The query and the body, with a wrong password."""
+        sent = visit.target.query, await visit.body.read(4 * MOST_UNAUTHENTICATED_BYTES)
+        spoiled, passwords = with_wrong_password(visit.headers, *sent, self.profile.dialect), []
+        for query, body in (sent, spoiled):
+            await (scanner := GuessScanner(visit.headers, query, self.profile.dialect)).read(body)
+            passwords.append(scanner.password_values)
+        if not (passwords[0].isdisjoint(passwords[1]) or visit.only_reported):
+            raise Refusal(Reason.BAD_REQUEST, "the form's password is written in an unusual way")
+        return spoiled
+
     async def _spoil(self, visit: Visit) -> bytes:
-        sent_query, sent = visit.target.query, await visit.body.read(4 * MOST_UNAUTHENTICATED_BYTES)
-        query, body = with_wrong_password(visit.headers, sent_query, sent, self.profile.dialect)
+        query, body = await self._spoiled(visit)
         if query != visit.target.query:
             visit.target = Target.parse(f"{visit.target.path}?{query}")
-        scanners = [GuessScanner(visit.headers, each, self.profile.dialect) for each in (sent_query, query)]
-        for scanner, text in zip(scanners, (sent, body), strict=True):
-            await scanner.read(text)
-        if scanners[0].guess == scanners[1].guess and not visit.only_reported:
-            raise Refusal(Reason.BAD_REQUEST, "the form's password is written in an unusual way")
         visit.body.replace(body)
         return body

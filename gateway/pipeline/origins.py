@@ -5,6 +5,7 @@ from gateway.pipeline.visit import Visit
 from gateway.proxy.reply import Reply
 from gateway.refusal import Reason, Refusal
 
+NOT_ALLOWED = "this origin is not in allowed_origins"
 _DEFAULT_PORTS = {"http": ":80", "https": ":443"}
 
 
@@ -24,7 +25,7 @@ class Origins:
 
     def refuse_foreign(self, visit: Visit) -> None:
         if self.is_foreign(visit):
-            raise Refusal(Reason.FORBIDDEN, "this origin is not in allowed_origins")
+            raise Refusal(Reason.FORBIDDEN, NOT_ALLOWED)
 
     def let_read(self, visit: Visit, reply: Reply) -> None:
         """So that a panel on an allowed origin can read why it was refused."""

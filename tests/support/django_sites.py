@@ -57,6 +57,10 @@ def token(request):
         return JsonResponse({request.GET.get("key", "token"): "ab" * 20}, json_dumps_params={"indent": 2})
     return JsonResponse({"non_field_errors": ["no"]}, status=400)
 
+@api_view(["POST"])
+def browsable_token(request):
+    return Response({"token": "ab" * 20} if auth.authenticate(**request.data.dict()) else {})
+
 @csrf_exempt
 def save(request):
     return HttpResponse(f"saved {len(request.body)}".ljust(int(request.GET.get("size", 0))))
@@ -74,6 +78,7 @@ own = [
     path("leave/", leave),
     path("save/", save),
     path("api/token/", token),
+    path("api/token/browsable/", browsable_token),
     path("api/who/", who),
     path("api-auth/", include("rest_framework.urls")),
     path("hijack/", include("hijack.urls")),

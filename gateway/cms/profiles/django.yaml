@@ -26,7 +26,10 @@ login_forms:
     or: {status: [200, 401], where: {text: 'name="token-otp_token"|"is_pending": ?true'}}
   token:
     from: text
-    pattern: '(?s)^\s*\{(?:.{0,2000}?"session_token|.{0,2000}?"(?i:\w*token|access|key|jwt))":\s*"(eyJ[\w.-]+|[a-z0-9]{32,})"'
+    # In JSON, or in REST framework's page that shows it.
+    pattern: >-
+      (?sx)(?:^\s*\{(?:.{0,2000}?"session_token|.{0,2000}?"(?i:\w*token|access|key|jwt))":\s*"
+      |class="meta[ ]nocode">.{0,4000}?&quot;(?i:\w*token|access|key|jwt)&quot;:\s*&quot;)(eyJ[\w.-]+|[a-z0-9]{32,})["&]
   # allauth's API for apps, which hands out the session's key after a code too.
   token_paths: /app/v1/auth/
   # As REST framework does by default.

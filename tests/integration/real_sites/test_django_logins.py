@@ -302,15 +302,18 @@ async def test_a_login_that_leads_to_a_page_named_like_a_second_step_needs_the_f
     [
         ("?key=accessToken", 0, [], "machine_access_closed"),
         ("", 4, [], "machine_access_closed"),
-        ("", 20, [], "bad_request"),
+        ("", 20, [], None),
+        ("", 900, [], "too_large"),
+        ("browsable/?format=api", 0, [], "machine_access_closed"),
         ("", 0, [{"path": "/api/token/", "name": "username", "password": "password"}], "machine_access_closed"),
     ],
 )
 async def test_no_shape_of_the_request_gets_an_editor_s_token(lab, django, query, decoys, logins, reason):
     gateway, admin = await lab.start(django, upstream={"logins": logins}), await django.new_account("admin")
     await on_own_form(gateway.client(), admin)
-    fields = {f"f{n}_user": f"n{n}" for n in range(decoys)} | {"username": admin.name, "password": admin.password}
-    assert (await gateway.client().send("POST", f"/api/token/{query}", data=fields)).reason == reason
+    fields = {f"f{n}_user": f"{n:080}" for n in range(decoys)} | {"username": admin.name, "password": admin.password}
+    result = await gateway.client().send("POST", f"/api/token/{query}", data=fields)
+    assert (result.reason, "abab" in result.text) == (reason, False)
     assert not gateway.events("login_failed")
 
 

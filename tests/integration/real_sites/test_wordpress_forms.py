@@ -203,3 +203,21 @@ async def test_a_guess_cannot_ride_on_a_declared_form_with_odd_fields(lab, shop)
     gateway = await lab.start(shop, upstream={"logins": {"path": "/club/", "name": "number", "password": "secret"}})
     fields = {"number": "7", "secret": "x"} | shop_fields(await shop.new_account("admin"))
     assert (await gateway.client().send("POST", "/club/", data=fields)).reason == "bad_request"
+
+
+async def test_decoy_names_do_not_show_a_right_password_by_its_second_step(lab, shop):
+    gateway, account = await lab.start(shop), await shop.new_account("admin")
+    fields = {f"f{n}_user": f"n{n}" for n in range(13)} | shop_fields(account)
+    with shop.stand_in_for("second_step"):
+        assert "woocommerce-error" in (await gateway.client().send("POST", "/", data=fields)).text
+
+
+async def test_another_site_s_page_signs_in_no_editor_and_locks_no_known_one(lab, shop):
+    gateway = await lab.start(shop, lockout={"max_attempts": 2})
+    known, unseen = await shop.new_account(), await shop.new_account()
+    await gateway.client().signed_in(known)
+    for account in (known, known, unseen, unseen):
+        result = await gateway.client().send("POST", "/", {"Origin": "https://other.test"}, data=shop_fields(account))
+        assert "woocommerce-error" in result.text
+    assert [event["account"] for event in gateway.events("account_locked")] == [unseen.name]
+    assert "allowed_origins" in gateway.events("undeclared_door")[0]["cause"]

@@ -57,6 +57,8 @@ def test_a_login_s_fields_are_found_however_the_body_is_cut(encoding, name, pass
         {"query": '{ posts(where: {user: "a", password: "x"}) { id } }'},
         {"content": 'mutation { login(username: "a", password: "x") }'},
         {"username": "a", "password": ""},
+        {"user": "a", "pass": "true"},
+        {"error_log": "a", "site_password": "x"},
         {"password": "x", "login": "Log in"},
         {"comment": "username=a&password=x", "email": "a@example.test"},
     ],
@@ -109,11 +111,13 @@ PARTS, IN_PARTS = multipart((b"username", b"admin"), (b"password", b"x"))
         ({}, JSON.encode("utf-16")),
         ({}, (" " * 20_000 + JSON.replace(":", " " * 20_000 + ":")).encode()),
         (FORM, b"{&username=admin" + b"+" * 20_000 + b"&password=x"),
+        (FORM, b"{=" + b"a" * 17_000 + b"&username=admin&password=x"),
+        (PARTS, JSON.replace("}", ', "x": "--"}').encode()),
         (FORM, b"username=admin&password%00" + b"a" * 5000 + b"=x"),
         (PARTS, IN_PARTS.replace(b'name="username"', b"name*=utf-8''username")),
         (PARTS, IN_PARTS.replace(b" name=", b" " * 500 + b"name=")),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_a_login_is_found_in_encodings_that_no_browser_sends(headers, body):
     assert scanned(headers, body).names == ("admin",)
