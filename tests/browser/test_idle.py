@@ -45,6 +45,7 @@ async def test_an_idle_tab_is_warned_can_stay_and_then_leaves_with_no_click(desk
     await expect(editor.notice).to_have_count(0)
 
 
+@pytest.mark.extended
 async def test_typing_alone_keeps_every_tab_signed_in(desk):
     await desk.start(sessions=SHORT)
     idle_tab = await desk.signed_in()

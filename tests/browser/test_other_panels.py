@@ -8,7 +8,7 @@ from playwright.async_api import expect
 pytestmark = pytest.mark.system
 
 
-@pytest.fixture(params=["wordpress", "strapi_legacy"])
+@pytest.fixture(params=["wordpress", pytest.param("strapi_legacy", marks=pytest.mark.extended)])
 def panel(request):
     return request.param, request.getfixturevalue(request.param)
 

@@ -185,6 +185,7 @@ class Histories(RuleBasedStateMachine):
 
 
 @pytest.mark.every_engine
+@pytest.mark.extended_on("mariadb")
 def test_two_gateways_follow_the_model(tmp_path, new_database):
     quick = settings(max_examples=10, stateful_step_count=50, suppress_health_check=[HealthCheck.too_slow])
     run_state_machine_as_test(lambda: Histories(tmp_path, new_database()), settings=quick)
