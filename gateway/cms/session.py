@@ -3,12 +3,14 @@
 import json
 import re
 import uuid
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass, field, replace
 from typing import NamedTuple
 
 from gateway.cms.credential import Credential
+from gateway.cms.names import spelling
 from gateway.cms.prefix import Prefix
+from gateway.cms.profile import Fold
 
 _HOST = re.compile(r"[\w.-]{1,253}(:[0-9]{1,5})?", re.ASCII)
 _PREFIX = re.compile(r"[\w/.%~-]{1,200}", re.ASCII)
@@ -22,6 +24,11 @@ class Identity:
     roles: tuple[str, ...]
     # Those whose probe the CMS failed to answer.
     unsure_roles: tuple[str, ...] = ()
+
+    def is_account(self, cms_id: str | None, name: str, folds: Collection[Fold]) -> bool:
+        if cms_id and self.cms_id:
+            return cms_id == self.cms_id
+        return bool(self.name) and spelling(self.name, folds) == spelling(name, folds)
 
 
 class NetworkSite(NamedTuple):

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 from gateway.cms.login import MOST_LOGIN_BYTES
 from gateway.cms.message import Answer
-from gateway.cms.names import spelling
 from gateway.cms.profile import Profile
 from gateway.cms.session import CmsSession, Identity
 from gateway.events.bus import Events
@@ -78,7 +77,7 @@ class Impersonation:
             await sessions.end(tx, [session], Reason.SESSION_CLOSED, visit.acting, cause="ended_by_cms")
             return True
         after = None
-        if not self._is_own(session, identity):
+        if not identity.is_account(session.account.cms_id, session.account.name, self.profile.names.fold):
             after = Impersonated(
                 identity.cms_id, storable(identity.name or _A_MEMBER), before.since if before else tx.now
             )
@@ -90,9 +89,3 @@ class Impersonation:
                 account = await self.accounts.shown_as(tx, other.cms_id, other.name)
                 self.events.record(tx, Event(kind, caller, account or other.name, session.id))
         return True
-
-    def _is_own(self, session: Session, identity: Identity) -> bool:
-        account, folds = session.account, self.profile.names.fold
-        if account.cms_id and identity.cms_id:
-            return identity.cms_id == account.cms_id
-        return spelling(identity.name, folds) == spelling(account.name, folds)

@@ -10,7 +10,6 @@ from gateway.cms.conversation import Misfit
 from gateway.cms.credentials import Issue
 from gateway.cms.login import MOST_LOGIN_BYTES
 from gateway.cms.message import Answer
-from gateway.cms.names import spelling
 from gateway.cms.profile import Profile
 from gateway.cms.session import CmsSession, Identity
 from gateway.config.settings import UndeclaredLogins
@@ -187,12 +186,9 @@ class UndeclaredCredentials:
 
     def _is_of(self, session: Session, identity: Identity, *, is_member: bool) -> bool:
         """Whether the CMS takes the new credential for the one that the session was."""
-        account, folds = session.impersonates or session.account, self.profile.names.fold
-        if session.impersonates is None and session.member != is_member:
-            return False
-        if account.cms_id and identity.cms_id:
-            return identity.cms_id == account.cms_id
-        return bool(identity.name) and spelling(identity.name, folds) == spelling(account.name, folds)
+        account = session.impersonates or session.account
+        is_same_side = session.impersonates is not None or session.member == is_member
+        return is_same_side and identity.is_account(account.cms_id, account.name, self.profile.names.fold)
 
     def _is_member(self, identity: Identity) -> bool:
         return self.profile.has_no_rights(identity.roles + identity.unsure_roles)
