@@ -60,8 +60,9 @@ def _needs_other_profile(setup: Setup, mount: Mount) -> bool:
 
 
 async def _is_public(gateway: Browser, root: str) -> bool:
-    page = await gateway.anonymous().send("GET", gateway.url(f"{root}/"))
-    return page.refusal is None
+    """A bare folder may be a public page's address too, so a visitor's request for it is left to the CMS."""
+    pages = [await gateway.anonymous().send("GET", gateway.url(f"{root}/{name}")) for name in ("", "index.php")]
+    return all(page.refusal is None for page in pages)
 
 
 def _guarding(setup: Setup, mounts: list[Mount]) -> Changes:
