@@ -3,8 +3,8 @@
 import re
 
 from gateway.cms.profile import Profile
-from gateway.cms.router import below
 from gateway.config.settings import Settings
+from gateway.proxy.target import below
 
 _NOT_LITERAL = re.compile(r"[*{};]|/\.\.?(?:/|$)")
 

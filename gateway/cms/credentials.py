@@ -14,7 +14,7 @@ from gateway.cms.session_cookies import SessionCookies
 from gateway.proxy.cookies import cookie_header, cookie_text, set_cookies
 from gateway.proxy.escapes import split_query
 from gateway.proxy.headers import Headers
-from gateway.proxy.target import Target
+from gateway.proxy.target import Target, below
 from gateway.refusal import Reason, Refusal
 
 _MOST_PRESENTED = 16
@@ -58,7 +58,7 @@ class Carrier:
 
     def below_base(self, path: str) -> str:
         """For a path that the CMS wrote for browsers."""
-        return path.removeprefix(self._base_path) if path.startswith(f"{self._base_path}/") else path
+        return below(self._base_path, path)
 
     def presented(self, headers: Headers, target: Target) -> list[Credential]:
         found = self.bearers(headers) + self.in_query(target)

@@ -13,12 +13,12 @@ from gateway.cms.api_prefix import problem_with_api_prefix
 from gateway.cms.login import either_ending, logins_in_settings
 from gateway.cms.profile import Profile, RoleNames
 from gateway.cms.route import RouteKind
-from gateway.cms.router import Router, below
+from gateway.cms.router import Router
 from gateway.config.document import Document, Key
 from gateway.config.settings import Exemptions, Grant, Settings, UpstreamSettings
 from gateway.config.values import file_fault, resolve_path
 from gateway.events.event import Kind
-from gateway.proxy.target import Target
+from gateway.proxy.target import Target, below
 
 _BUILT_IN = Path(__file__).with_name("profiles")
 _WITH_ROLES: list[tuple[type[Exemptions | Grant], tuple[str, ...]]] = [

@@ -189,7 +189,7 @@ class Profile(Section):
     def problem_with_roles(self, roles: Iterable[str]) -> str | None:
         """Where roles can only be probed, the settings may name no other."""
         known = {call.role for call in self.whoami if call.role}
-        if any("roles" in call.take for call in self.whoami) or known.issuperset(roles):
+        if self.tells_roles or known.issuperset(roles):
             return None
         return f"the roles that this profile can tell are: {', '.join(sorted(known)) or 'none'}"
 

@@ -19,7 +19,7 @@ from gateway.memo import Memo
 from gateway.proxy.body import Body, in_slices
 from gateway.proxy.headers import Headers
 from gateway.proxy.limits import TooCostly
-from gateway.proxy.target import Target, readings
+from gateway.proxy.target import Target, below, readings
 from gateway.refusal import Reason, Refusal
 
 # The keys of a route that say which requests it is, and those that can only spare a request something.
@@ -248,11 +248,6 @@ class Router:
             if _takes(rule := writes[number - first], method)
             and (not rule.skip or all(number in groups for groups in found))
         ]
-
-
-def below(base: str, path: str) -> str:
-    """A path in the settings may be written with the sub-path or without."""
-    return path.removeprefix(base) if path.startswith(f"{base}/") else path
 
 
 def _takes(match: Match, method: str) -> bool:

@@ -1,4 +1,4 @@
-"""Counts guesses on forms that nobody declared. No request is refused for it: only an editor's sign-in is barred."""
+"""Counts guesses on forms that nobody declared. A lock bars an editor's sign-in, and not the form."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -15,6 +15,7 @@ from gateway.pipeline.gate import Gate
 from gateway.pipeline.origins import NOT_ALLOWED
 from gateway.pipeline.visit import DEVICE_COOKIE, Visit
 from gateway.refusal import Reason, Refusal
+from gateway.store.accounts import Account
 from gateway.store.database import Database
 from gateway.store.transaction import Transaction
 
@@ -57,14 +58,14 @@ class Guesses:
     database: Database
 
     async def reserve(self, visit: Visit, route: Route, guess: Guess) -> Tally:
-        name, editors, members = next(iter(guess.names), ""), dict[str, str](), list[str]()
+        name, editors, members = next(iter(guess.names), ""), dict[str, Account](), list[str]()
         session = await self.gate.session_if_any(visit)
         own = session.account.id if session and not session.member else None
         try:
             if not self.database.up:
                 raise Refusal(Reason.DATABASE_UNAVAILABLE)
             editors, members = await self.database.query_for_stranger(lambda tx: self._known(tx, guess))
-            name = next(iter([*editors.values(), *(each for each in guess.names if each not in members)]), name)
+            name = next(iter([*editors, *(each for each in guess.names if each not in members)]), name)
             if guess.is_muddled or len(editors) > 1 or self.accounts.would_be_rewritten(name):
                 raise Refusal(Reason.BAD_REQUEST, "the form does not say plainly who is signing in")
             if editors:
@@ -73,22 +74,17 @@ class Guesses:
             if visit.only_reads and (visit.is_embedded or visit.is_foreign_link):
                 raise Refusal(Reason.FORBIDDEN, "a link or an image cannot sign in")
             # An editor's own name and password are a confirmation, or a setting such as a mailbox's.
-            is_a_login = own is None or bool(editors and own not in editors and not route.password)
+            editor = editors.get(name)
+            is_a_login = own is None or bool(editor and editor.id != own and not route.password)
             proof = self.devices.read(visit.cookie(DEVICE_COOKIE))
-            counted = await self._counted_name(name, editors)
+            # An address is no name of its account's, unless the CMS itself signs in by address.
+            counted = editor.name if editor and "@" in name and not self.profile.names.by_email else name
             attempt = Attempt(visit.caller, proof, counted, spares_address=not (editors and is_a_login))
             reservation = await self.attempts.reserve(attempt)
         except Refusal as refusal:
             return Tally(guess, name, bool(editors), bool(own), barred=refusal.with_traceback(None))
         foreign = Refusal(Reason.FORBIDDEN, NOT_ALLOWED) if self.gate.origins.is_foreign(visit) else None
         return Tally(guess, name, bool(editors), bool(own), is_a_login and name not in members, reservation, foreign)
-
-    async def _counted_name(self, name: str, editors: dict[str, str]) -> str:
-        """An address is no name of its account's, unless the CMS itself signs in by address."""
-        if not editors or "@" not in name or self.profile.names.by_email:
-            return name
-        account = await self.database.query_for_stranger(lambda tx: tx.accounts.get(next(iter(editors))))
-        return account.name if account else name
 
     async def count(self, tally: Tally, *, failed: bool) -> None:
         """The failure that locks the account is answered as any other."""
@@ -118,13 +114,13 @@ class Guesses:
             spelling(each, folds) for each in (identity.name, identity.email) if each
         }
 
-    async def _known(self, tx: Transaction, guess: Guess) -> tuple[dict[str, str], list[str]]:
-        """The names that are editors', by account, and those that are surely members'."""
-        editors: dict[str, str] = {}
+    async def _known(self, tx: Transaction, guess: Guess) -> tuple[dict[str, Account], list[str]]:
+        """The first name of each editor, with its account, and the names that are surely members'."""
+        editors: dict[str, tuple[str, Account]] = {}
         members = []
         for name in guess.names:
             if account := await self.accounts.editor_by(tx, name):
-                editors.setdefault(account.id, name)
+                editors.setdefault(account.id, (name, account))
             elif (await self.accounts.subject(tx, name)).account:
                 members.append(name)
-        return editors, members
+        return dict(editors.values()), members

@@ -56,6 +56,11 @@ class Target(NamedTuple):
         return self if "&".join(kept) == self.query else Target.parse(f"{self.path}?{'&'.join(kept)}".rstrip("?"))
 
 
+def below(base: str, path: str) -> str:
+    """For a path that may be written with the sub-path or without."""
+    return path.removeprefix(base) if path.startswith(f"{base}/") else path
+
+
 def readings(path: str) -> set[str]:
     """Servers apply different subsets of these steps, so each subset is a reading."""
     paths = {path}

@@ -2,18 +2,15 @@
 
 import hashlib
 import hmac
-import time
 
-import jwt
 import pytest
-from aiohttp import web
 from yarl import URL
 
 from tests.support.cms import Account
+from tests.support.oidc_provider import CLIENT_SECRET, run_provider
 from tests.support.programs import reserved_port
 from tests.support.wagtail import Wagtail, run_project
 
-CLIENT_SECRET = "s" * 32
 DECLARED = {"sso_callbacks": "/oidc/callback/"}
 
 
@@ -38,20 +35,8 @@ OIDC_PROXY = {{"no_proxy": "127.0.0.1"}}
 
 @pytest.fixture
 async def site(oidc_site):
-    """With a provider whose codes are `nonce address`."""
-
-    async def provider(request):
-        if request.method == "GET":
-            return web.json_response({"email": request.headers["Authorization"].removeprefix("Bearer ")})
-        nonce, address = (await request.post())["code"].split()
-        token = jwt.encode({"nonce": nonce, "iat": int(time.time())}, CLIENT_SECRET)
-        return web.json_response({"id_token": token, "access_token": address})
-
-    runner = web.ServerRunner(web.Server(provider))
-    await runner.setup()
-    await web.TCPSite(runner, "127.0.0.1", oidc_site[1]).start()
-    yield oidc_site[0]
-    await runner.cleanup()
+    async with run_provider(oidc_site[1]):
+        yield oidc_site[0]
 
 
 async def sign_on(client, account):

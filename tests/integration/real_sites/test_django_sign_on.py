@@ -1,19 +1,15 @@
 """A site with no passwords, whose mozilla-django-oidc sends each session back to the provider every so often."""
 
-import time
-
-import jwt
 import pytest
-from aiohttp import web
 from yarl import URL
 
 from tests.support.django_setups import Setup, run_setup
 from tests.support.django_sites import PANELS
+from tests.support.oidc_provider import CLIENT_SECRET, run_provider
 from tests.support.programs import reserved_port
 
 pytestmark = [pytest.mark.system, pytest.mark.extended]
 
-CLIENT_SECRET = "s" * 32
 SIGN_ON_ONLY = Setup(
     f"""
 AUTHENTICATION_BACKENDS = ["mozilla_django_oidc.auth.OIDCAuthenticationBackend"]
@@ -41,22 +37,10 @@ def project(tmp_path_factory):
 
 @pytest.fixture
 async def site(project):
-    """With a provider whose codes are `nonce address`."""
-
-    async def provider(request):
-        if request.method == "GET":
-            return web.json_response({"email": request.headers["Authorization"].removeprefix("Bearer ")})
-        nonce, address = (await request.post())["code"].split()
-        token = jwt.encode({"nonce": nonce, "iat": int(time.time())}, CLIENT_SECRET)
-        return web.json_response({"id_token": token, "access_token": address})
-
-    runner, port = web.ServerRunner(web.Server(provider)), reserved_port()
-    await runner.setup()
-    await web.TCPSite(runner, "127.0.0.1", port).start()
-    code = "settings.OIDC_OP_TOKEN_ENDPOINT = settings.OIDC_OP_USER_ENDPOINT = url"
-    project.run(code, url=f"http://127.0.0.1:{port}/")
-    yield project
-    await runner.cleanup()
+    async with run_provider(port := reserved_port()):
+        code = "settings.OIDC_OP_TOKEN_ENDPOINT = settings.OIDC_OP_USER_ENDPOINT = url"
+        project.run(code, url=f"http://127.0.0.1:{port}/")
+        yield project
 
 
 async def by_the_provider(client, account, start):
